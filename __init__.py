@@ -1,0 +1,31 @@
+"""myodb: a warehouse for surface EMG.
+
+The names in `__all__` are the public API (docs/python.md). Every submodule is internal and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .schemas.errors import MyodbError
+    from .warehouse.api import Warehouse, connect
+
+__version__ = "0.1.0"
+__all__ = ["MyodbError", "Warehouse", "connect"]
+
+# Resolved on first use, so that `myodb --help` imports no data library.
+_HOMES = {
+    "MyodbError": ".schemas.errors",
+    "Warehouse": ".warehouse.api",
+    "connect": ".warehouse.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'myodb' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

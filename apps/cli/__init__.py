@@ -1,0 +1,1 @@
+"""The `myodb` command: one module for each subcommand."""

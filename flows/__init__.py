@@ -1,0 +1,1 @@
+"""Prefect flows and their task wrappers: wiring only."""

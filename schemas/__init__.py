@@ -1,0 +1,1 @@
+"""What things are: recordings, table contracts, recipes and project files."""

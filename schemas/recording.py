@@ -1,0 +1,109 @@
+"""The three nouns that every reader produces and every later step consumes."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .errors import MyodbError, suggest
+
+Kind = Literal["emg", "audio", "angle", "marker", "other"]
+RateOrigin = Literal["stated", "timestamps", "assumed", "given"]
+
+MAIN_STREAM = "emg"
+
+
+class Channel(NamedTuple):
+    """`unit` is the file's own; None where the file does not say."""
+
+    name: str
+    kind: Kind = "emg"
+    unit: str | None = None
+
+
+class Segment(NamedTuple):
+    """A labelled stretch [start_sample, stop_sample) of the main stream. `origin` says who placed it."""
+
+    tier: str
+    label: str
+    start_sample: int
+    stop_sample: int
+    is_rest: bool = False
+    origin: str = "corpus"
+
+
+def segment_id(tier: str, index: int) -> str:
+    """The id of a tier's `index`-th segment in time order; unique within its recording."""
+    return f"{tier}-{index:05d}"
+
+
+@dataclass
+class Stream:
+    """Channels that share a rate.
+
+    samples: (time, channel), exactly the file's values in the file's type; NaN marks a missing sample.
+    rate_origin: `stated` by the file, implied by its `timestamps`, `assumed` from the documentation of a recognised
+        device or corpus, or `given` by the user.
+    timestamps: (time,) seconds, where the file has true sample times.
+    counter: (time,) the device's packet counter, where it has one.
+    """
+
+    name: str
+    samples: np.ndarray
+    sample_rate_hz: float
+    channels: list[Channel]
+    rate_origin: RateOrigin = "stated"
+    timestamps: np.ndarray | None = None
+    counter: np.ndarray | None = None
+
+    @property
+    def n_samples(self) -> int:
+        return int(self.samples.shape[0])
+
+    @property
+    def duration_s(self) -> float:
+        if self.timestamps is None or not self.n_samples:
+            return self.n_samples / self.sample_rate_hz
+        return float(self.timestamps[-1] - self.timestamps[0]) + 1 / self.sample_rate_hz
+
+    def seconds(self, positions: np.ndarray) -> np.ndarray:
+        """The times of sample positions, which may lie past the end."""
+        if self.timestamps is None:
+            return positions / self.sample_rate_hz
+        inside = np.minimum(positions, self.n_samples - 1)
+        return self.timestamps[inside] + (positions - inside) / self.sample_rate_hz
+
+
+@dataclass
+class Recording:
+    """One take. `streams[0]` is the main stream: segments count its samples."""
+
+    recording_id: str
+    streams: list[Stream]
+    segments: list[Segment] = field(default_factory=list)
+    subject: str | None = None
+    session: str | None = None
+    mode: str | None = None
+    label: str | None = None
+    transcript: str | None = None
+    split: str | None = None
+    gender: str | None = None
+
+    @property
+    def main(self) -> Stream:
+        return self.streams[0]
+
+    def stream(self, name: str) -> Stream:
+        for stream in self.streams:
+            if stream.name == name:
+                return stream
+        names = (stream.name for stream in self.streams)
+        raise MyodbError(f"Recording '{self.recording_id}' has no stream '{name}'. {suggest(name, names)}")
+
+    def tier(self, name: str) -> list[Segment]:
+        """A tier's segments in time order: the position in this list is the index in `segment_id`."""
+        return sorted((s for s in self.segments if s.tier == name), key=lambda s: (s.start_sample, s.stop_sample))
+
+    @property
+    def tiers(self) -> list[str]:
+        return list(dict.fromkeys(segment.tier for segment in self.segments))

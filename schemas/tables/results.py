@@ -1,0 +1,98 @@
+"""The tables that training writes. A run is a record of what happened: it outlives changes to its recordings."""
+
+from ..contract import CORPUS, RUN_ID, Column, Table
+
+_PROTOCOL = Column("protocol", "text", "How the test data was held out, such as `by-subject`.", required=True)
+_MODEL = Column("model", "text", "`main`, or the name of a control or variant.", required=True)
+
+RUNS = Table(
+    "runs",
+    "One row for each training run.",
+    (
+        RUN_ID,
+        Column("recipe", "text", "The recipe's name.", required=True),
+        CORPUS,
+        Column("task", "text", "What the recipe does, such as `classify`."),
+        Column("status", "text", "How it ended.", required=True, values=("running", "completed", "failed")),
+        Column("started_at", "timestamp", "UTC.", required=True),
+        Column("finished_at", "timestamp", "UTC."),
+        Column("resolved_recipe", "text", "The recipe with every default and override, as JSON."),
+        Column("seed", "int", "The seed of every random choice."),
+        Column("data_version", "text", "A hash of the recordings and labels it read."),
+        Column("code_version", "text", "The version of myodb."),
+        Column("protocol", "text", "Its strictest protocol: the one to quote."),
+        Column("metric", "text", "Its headline metric."),
+        Column("published", "float", "The study's own figure for that metric, if any."),
+        Column("trust", "text", "The verdict in a word.", values=("ok", "warn", "bad")),
+        Column("verdict", "text", "Whether to believe the score, in plain words."),
+        Column("error", "text", "Why it failed."),
+    ),
+    key=("run_id",),
+)
+
+METRICS = Table(
+    "metrics",
+    "Scores of the main model and its controls. Rates are fractions, not percentages.",
+    (
+        RUN_ID,
+        CORPUS,
+        _PROTOCOL,
+        _MODEL,
+        Column("fold", "int", "Null for the overall score."),
+        Column("metric", "text", "`accuracy`, `wer`, ...", required=True),
+        Column("value", "float", "The score."),
+        Column("ci_low", "float", "Lower end of the 95% interval, bootstrapped over groups."),
+        Column("ci_high", "float", "Upper end."),
+    ),
+)
+
+GROUP_METRICS = Table(
+    "group_metrics",
+    "Scores broken down by class, subject, session or mode.",
+    (
+        RUN_ID,
+        CORPUS,
+        _PROTOCOL,
+        _MODEL,
+        Column("grouping", "text", "What the rows are split by: `class`, `subject`, `session`, ...", required=True),
+        Column("group_name", "text", "The class, subject, ..."),
+        Column("metric", "text", "`precision`, `recall`, `f1`, `accuracy`, `wer`, ...", required=True),
+        Column("value", "float", "The score."),
+        Column("support", "int", "How many windows, frames or words it rests on."),
+    ),
+)
+
+PREDICTIONS = Table(
+    "predictions",
+    "The main model's held-out predictions.",
+    (
+        RUN_ID,
+        CORPUS,
+        _PROTOCOL,
+        Column("fold", "int", "The fold that held it out."),
+        Column("recording_id", "text", "The recording.", required=True),
+        Column("segment_id", "text", "The segment, if the window lies in one."),
+        Column("start_sample", "int", "The window's first sample."),
+        Column("stop_sample", "int", "One past its last sample."),
+        Column("truth", "text", "The label; for a recogniser, the reference."),
+        Column("predicted", "text", "The model's label; for a recogniser, the hypothesis."),
+        Column("confidence", "float", "The model's probability for its answer.", low=0, high=1),
+    ),
+)
+
+CURVES = Table(
+    "curves",
+    "Training curves.",
+    (
+        RUN_ID,
+        CORPUS,
+        _PROTOCOL,
+        _MODEL,
+        Column("fold", "int", "The fold."),
+        Column("epoch", "int", "From 1.", required=True),
+        Column("metric", "text", "`loss`, `val_loss`, ...", required=True),
+        Column("value", "float", "Its value after that epoch."),
+    ),
+)
+
+TABLES = (RUNS, METRICS, GROUP_METRICS, PREDICTIONS, CURVES)
