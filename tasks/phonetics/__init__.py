@@ -1,0 +1,1 @@
+"""Pronunciations and how phones are articulated."""

@@ -1,0 +1,54 @@
+"""What goes into a reader and what comes out."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from ...schemas.recording import Recording
+from ..phonetics.lexicon import Pronunciation
+
+STRAY = "stray"
+
+
+@dataclass(frozen=True)
+class Source:
+    """One unit of reading.
+
+    companions: the other files that are read with `path`, such as its alignments.
+    context: what the corpus says about it elsewhere, such as its split.
+    format: set where the layout gives it away; None leaves it to the content.
+    """
+
+    root: Path
+    path: Path
+    companions: tuple[Path, ...] = ()
+    context: dict[str, str] = field(default_factory=dict)
+    format: str | None = None
+
+    @property
+    def relative(self) -> str:
+        """The path from the root, with `/` on every system."""
+        return relative_to(self.root, self.path)
+
+
+class Issue(NamedTuple):
+    """Something to tell the user about a file. `error` means that it was refused."""
+
+    severity: Literal["error", "warning", "info"]
+    code: str
+    message: str
+
+
+@dataclass
+class Reading:
+    """What one source holds. `format` is None for a file that was passed over or refused."""
+
+    format: str | None
+    recordings: list[Recording] = field(default_factory=list)
+    issues: list[Issue] = field(default_factory=list)
+    lexicon: list[Pronunciation] = field(default_factory=list)
+
+
+def relative_to(root: Path, path: Path) -> str:
+    text = "/".join(path.parts[len(root.parts) :])
+    return text if text.isascii() else text.encode(errors="surrogateescape").decode(errors="replace")
