@@ -1,0 +1,107 @@
+"""The next manifest while a commit builds it. Edits are copy-on-write: a part with deleted rows is written anew."""
+
+from pathlib import Path
+
+import polars as pl
+
+from ..schemas.tables import contracts
+from .catalog import feature_tables
+from .change import Change, TierUpdate
+from .manifest import TABLES, Manifest, Part
+from .parts import Where, column_names, matching, read_parts, write_part
+
+
+class Draft:
+    def __init__(self, root: Path, manifest: Manifest) -> None:
+        self.root = root
+        self.manifest = manifest
+        self.thinned: set[tuple[str, str]] = set()
+
+    def rows(self, table: str, corpus: str, columns: list[str] | None = None) -> pl.DataFrame:
+        if parts := self.manifest.parts_of(table, corpus):
+            return read_parts(self.root, parts, columns)
+        return contracts()[table].frame().select(columns or pl.all())
+
+    def swap(self, old: list[Part], frame: pl.DataFrame) -> None:
+        """Put a frame in place of some parts of one table and corpus."""
+        place = self.manifest.parts.index(old[0])
+        new = [write_part(self.root / TABLES, old[0].table, old[0].corpus, frame)] if frame.height else []
+        self.manifest.parts[place:place] = new
+        self.manifest.parts = [part for part in self.manifest.parts if part not in old]
+
+    def delete(self, table: str, corpus: str | None, where: Where) -> None:
+        if not all(where.values()):
+            return
+        for part in self.manifest.parts_of(table, corpus):
+            doomed = read_parts(self.root, [part], list(where)).select(matching(where)).to_series() if where else None
+            if doomed is None or doomed.all():
+                self.manifest.parts.remove(part)
+            elif doomed.any():
+                self.swap([part], read_parts(self.root, [part]).filter(~doomed))
+            else:
+                continue
+            self.thinned.add((table, part.corpus))
+
+    def delete_recordings(self, corpus: str, recording_ids: list[str]) -> None:
+        for table in contracts().values():
+            for column in table.derived_from:
+                corpus_column = column.replace("recording_id", "corpus")
+                if corpus_column == "corpus":
+                    self.delete(table.name, corpus, {column: recording_ids})
+                else:
+                    self.delete(table.name, None, {corpus_column: [corpus], column: recording_ids})
+        for name in feature_tables(self.manifest):
+            self.delete(name, corpus, {"recording_id": recording_ids})
+
+    def delete_corpus(self, corpus: str) -> None:
+        recording_ids = self.rows("recordings", corpus, ["recording_id"]).to_series().to_list()
+        self.manifest.parts = [part for part in self.manifest.parts if part.corpus != corpus]
+        self.manifest.folders = [folder for folder in self.manifest.folders if folder.corpus != corpus]
+        self.delete_recordings(corpus, recording_ids)  # Other corpora's rows may point here.
+
+    def update_tier(self, update: TierUpdate) -> None:
+        corpus, new = update.corpus, update.segments
+        old = self.rows("segments", corpus).filter(
+            matching({"tier": [update.tier], "recording_id": update.recording_ids})
+        )
+        differing = pl.concat([old, new], how="diagonal").unique(keep="none")
+        if not (changed := differing["recording_id"].unique().to_list()):
+            return
+        for table in contracts().values():
+            if table.derived_from and "tier" in table.polars_schema:
+                self.delete(table.name, corpus, {"tier": [update.tier], "recording_id": changed})
+        for name in feature_tables(self.manifest):
+            if self._is_built_on(name, corpus, update.tier):
+                self.delete(name, corpus, {"recording_id": changed})
+                self.delete("derivations", corpus, {"step": [name], "recording_id": changed})
+        if (kept := new.filter(matching({"recording_id": changed}))).height:
+            self.manifest.parts.append(write_part(self.root / TABLES, "segments", corpus, kept))
+
+    def _is_built_on(self, table: str, corpus: str, tier: str) -> bool:
+        parts = [p for p in self.manifest.parts_of(table, corpus) if "segment_id" in column_names(self.root, p)]
+        return any(
+            read_parts(self.root, [part], ["segment_id"]).to_series().cast(pl.String).str.starts_with(f"{tier}-").any()
+            for part in parts
+        )
+
+    def adopt(self, change: Change) -> None:
+        """Move a change's staged files into place."""
+        for entry in (*change.parts, *change.folders):
+            (change.staging / entry.name).rename(self.root / entry.path)
+        self.manifest.parts += change.parts
+        self.manifest.folders += change.folders
+
+    def drop_unused_arrays(self) -> None:
+        for table, corpus in self.thinned:
+            owned = [f for f in self.manifest.folders if (f.table, f.corpus) == (table, corpus)]
+            if owned:
+                used = self._arrays_named_in(table, corpus)
+                self.manifest.folders = [f for f in self.manifest.folders if f not in owned or f.name in used]
+
+    def _arrays_named_in(self, table: str, corpus: str) -> set[str]:
+        used: set[str] = set()
+        for part in self.manifest.parts_of(table, corpus):
+            if columns := [name for name in column_names(self.root, part) if name.endswith("_array")]:
+                for column in read_parts(self.root, [part], columns):
+                    used.update(column.drop_nulls().unique())
+        return used

@@ -1,0 +1,43 @@
+"""DuckDB connections and their errors."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from ..schemas.errors import MyodbError, suggest
+
+_OFFLINE: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "python_enable_replacements": False,
+}
+
+
+def open_engine(database: Path | str = ":memory:", **settings: Any) -> duckdb.DuckDBPyConnection:
+    connection = duckdb.connect(database, config=_OFFLINE | settings)
+    connection.execute("SET enable_progress_bar = false")
+    return connection
+
+
+def require_select(connection: duckdb.DuckDBPyConnection, query: str) -> None:
+    statements = connection.extract_statements(query)
+    if len(statements) != 1:
+        raise MyodbError(f"Give exactly one SQL statement; this has {len(statements)}.")
+    if statements[0].type not in (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN):
+        raise MyodbError("SQL only reads the warehouse: give a SELECT. To save a result, use `myodb export query`.")
+
+
+def explain(error: Exception, root: Path, tables: list[str]) -> MyodbError:
+    text = str(error).strip()
+    if str(root) in text:
+        return damaged(root, text.splitlines()[0])
+    if missing := re.match(r"Catalog Error: Table with name (\S+) does not exist", text):
+        name = missing[1].strip('"')
+        return MyodbError(f"There is no table '{name}'. {suggest(name, tables, most=40)}")
+    return MyodbError(text)
+
+
+def damaged(root: Path, cause: str) -> MyodbError:
+    return MyodbError(f"A file of the warehouse cannot be read: {cause}\nRun `myodb check --storage` on {root}.")

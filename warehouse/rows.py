@@ -1,0 +1,65 @@
+"""Recordings as rows of `recordings`, `channels` and `segments`."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import polars as pl
+
+from ..schemas.recording import Recording, Segment, segment_id
+from ..schemas.tables.core import CHANNELS, SEGMENTS
+
+METADATA = ("subject", "session", "mode", "label", "transcript", "split", "gender")
+
+
+def recording_row(recording: Recording) -> dict[str, object]:
+    """The columns that the recording itself determines."""
+    return {
+        "recording_id": recording.recording_id,
+        **{name: getattr(recording, name) for name in METADATA},
+        "duration_s": recording.main.duration_s,
+        "content_hash": content_hash(recording),
+    }
+
+
+def content_hash(recording: Recording) -> str:
+    digest = hashlib.sha256(repr([getattr(recording, name) for name in METADATA]).encode())
+    digest.update(
+        "".join(f"{t}\0{label}\0{a}\0{b}\0{r}\0{o}\n" for t, label, a, b, r, o in recording.segments).encode()
+    )
+    for stream in recording.streams:
+        channels = [tuple(channel) for channel in stream.channels]
+        digest.update(f"{stream.name} {stream.sample_rate_hz} {channels} {stream.samples.dtype.str}".encode())
+        for values in (*stream.samples.T, stream.timestamps, stream.counter):
+            if values is not None:
+                digest.update(np.ascontiguousarray(values).data)
+    return digest.hexdigest()[:32]
+
+
+def channel_rows(corpus: str, recordings: Iterable[Recording]) -> pl.DataFrame:
+    rows = [
+        (corpus, r.recording_id, s.name, c.name, i, c.kind, c.unit, float(s.sample_rate_hz), s.rate_origin, s.n_samples)
+        for r in recordings
+        for s in r.streams
+        for i, c in enumerate(s.channels)
+    ]
+    return pl.DataFrame(rows, schema=CHANNELS.polars_schema, orient="row")
+
+
+def segment_rows(corpus: str, tiers: Iterable[tuple[Recording, str, Sequence[Segment]]]) -> pl.DataFrame:
+    ids: list[tuple[str, str, str]] = []
+    segments: list[Segment] = []
+    seconds = [np.empty((0, 2))]
+    for recording, tier, unordered in tiers:
+        if ordered := sorted(unordered, key=lambda s: (s.start_sample, s.stop_sample)):
+            ids += [(recording.recording_id, segment_id(tier, index), tier) for index in range(len(ordered))]
+            segments += ordered
+            seconds.append(recording.main.seconds(np.array([(s.start_sample, s.stop_sample) for s in ordered])))
+    if not segments:
+        return SEGMENTS.frame()
+    columns = dict(zip(Segment._fields, zip(*segments, strict=True), strict=True))
+    columns |= dict(zip(("recording_id", "segment_id", "tier"), zip(*ids, strict=True), strict=True))
+    arrays = {name: np.array(columns.pop(name)) for name in ("start_sample", "stop_sample", "is_rest")}
+    start_s, stop_s = np.concatenate(seconds).T
+    frame = pl.DataFrame({**columns, **arrays, "start_s": start_s, "stop_s": stop_s})
+    return SEGMENTS.frame(frame.with_columns(corpus=pl.lit(corpus)))

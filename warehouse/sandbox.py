@@ -1,0 +1,52 @@
+"""SQL typed by other people, run in a child process that can read the tables and nothing else.
+
+Neither a read-only database nor `allowed_directories` stops `COPY TO` from overwriting Parquet files, and a COPY can
+hide inside a SELECT. So DuckDB gets no file access at all: the tables reach it as Arrow datasets. Its own memory limit
+and interrupts miss single huge values, hence a process that can be killed.
+"""
+
+import json
+import subprocess
+import sys
+
+import polars as pl
+import pyarrow as pa
+
+from ..schemas.errors import MyodbError
+from ..schemas.tables import contracts
+from . import catalog
+from .sandbox_child import OUT_OF_MEMORY, REFUSED
+from .snapshot import Snapshot, to_frame
+
+
+def run_sandboxed(
+    snapshot: Snapshot, query: str, max_rows: int, timeout_s: float, memory_mb: int
+) -> tuple[pl.DataFrame, bool]:
+    manifest = snapshot.manifest
+    relations = []
+    for name in catalog.names_needed(query, manifest):
+        files = [str(snapshot.root / part.path) for part in manifest.parts_of(name)]
+        selects = [f"FROM {catalog.quote('_' + name)}"] if files else []
+        if name in contracts():
+            selects.insert(0, catalog.empty_select(contracts()[name]))
+        select = catalog.views()[name].query if name in catalog.views() else catalog.union_by_name(selects)
+        relations.append({"name": name, "files": files, "select": select})
+    request = {
+        "query": query,
+        "relations": relations,
+        "root": str(snapshot.root),
+        "tables": catalog.public_names(manifest),
+        "max_rows": max_rows + 1,
+        "memory_mb": memory_mb,
+    }
+    command = [sys.executable, "-P", "-m", f"{__package__}.sandbox_child"]
+    try:
+        done = subprocess.run(command, input=json.dumps(request).encode(), capture_output=True, timeout=timeout_s)
+    except subprocess.TimeoutExpired:
+        raise MyodbError(f"The query was stopped after {timeout_s:g} s. Narrow it, or use `myodb sql`.") from None
+    if done.returncode == OUT_OF_MEMORY:
+        raise MyodbError(f"The query needs more than {memory_mb} MB of memory. Narrow it, or use `myodb sql`.")
+    if done.returncode:
+        raise MyodbError(done.stdout.decode() if done.returncode == REFUSED else "The query could not be run.")
+    table = pa.ipc.open_stream(done.stdout).read_all()
+    return to_frame(table.slice(0, max_rows)), table.num_rows > max_rows

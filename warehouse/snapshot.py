@@ -1,0 +1,99 @@
+"""One commit, held open: its files stay in place for as long as the snapshot lives."""
+
+import tempfile
+import threading
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+import polars as pl
+
+from . import catalog
+from .engine import explain, open_engine, require_select
+from .files import unique_name
+from .locks import Lease
+from .manifest import Manifest, read_manifest, snapshot_path
+
+if TYPE_CHECKING:
+    import zarr
+
+Parameters = Sequence[Any] | Mapping[str, Any] | None
+
+
+class Snapshot:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self.manifest, self._lease = _hold_latest(root)
+        self._connection: duckdb.DuckDBPyConnection | None = None
+        self._opened: set[str] = set()
+        self._arrays: dict[str, zarr.Array] = {}
+        self._guard = threading.Lock()
+
+    def sql(self, query: str, params: Parameters = None) -> pl.DataFrame:
+        try:
+            with self._cursor(catalog.names_needed(query, self.manifest)) as cursor:
+                require_select(cursor, query)
+                return to_frame(cursor.sql(query, params=params).to_arrow_table())
+        except duckdb.Error as error:
+            raise explain(error, self.root, catalog.public_names(self.manifest)) from None
+
+    def _cursor(self, names: list[str]) -> duckdb.DuckDBPyConnection:
+        with self._guard:
+            if self._connection is None:
+                spill = Path(tempfile.gettempdir()) / f"myodb-{unique_name()}"  # DuckDB's default is the cwd.
+                self._connection = open_engine(temp_directory=str(spill))
+            for name in names:
+                if name not in self._opened:
+                    select = catalog.select_for(name, self.root, self.manifest)
+                    self._connection.execute(f"CREATE VIEW {catalog.quote(name)} AS {select}")
+                    self._opened.add(name)
+            return self._connection.cursor()
+
+    def array(self, name: str) -> "zarr.Array":
+        from .arrays import open_array
+
+        if name not in self._arrays:
+            self._arrays[name] = open_array(self.root, next(f for f in self.manifest.folders if f.name == name))
+        return self._arrays[name]
+
+
+def to_frame(table: Any) -> pl.DataFrame:
+    """An Arrow result as a frame: repeated column names get a suffix, and integer sums stay integers."""
+    import pyarrow as pa
+
+    columns: dict[str, Any] = {}
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        unique, copies = name, 0
+        while unique in columns:
+            copies += 1
+            unique = f"{name}_{copies}"
+        columns[unique] = _plain(column)
+    return pl.DataFrame(pa.table(columns))
+
+
+def _plain(column: Any) -> Any:
+    import pyarrow as pa
+
+    if pa.types.is_decimal(column.type):
+        try:
+            return column.cast(pa.int64() if column.type.scale == 0 else pa.float64())
+        except pa.ArrowInvalid:
+            return column
+    if pa.types.is_interval(column.type):  # Polars has no calendar intervals; like DuckDB, count 30 days a month.
+        day = 86_400_000_000
+        spans = [v and (v.months * 30 + v.days) * day + v.nanoseconds // 1000 for v in column.to_pylist()]
+        return pa.array(spans, pa.duration("us"))
+    return column
+
+
+def _hold_latest(root: Path) -> tuple[Manifest, Lease | None]:
+    manifest = read_manifest(root)
+    while True:
+        try:
+            return manifest, Lease(snapshot_path(root, manifest.commit))
+        except FileNotFoundError:
+            newer = read_manifest(root)
+            if newer.commit == manifest.commit:  # Empty, or copied without its snapshots.
+                return manifest, None
+            manifest = newer

@@ -1,0 +1,110 @@
+"""Staging areas and the commit: the only code that changes what readers see."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+from ..schemas.errors import MyodbError
+from .change import Change
+from .compaction import compact
+from .draft import Draft
+from .files import discard, flush, replace_durably, unique_name, write_durably
+from .garbage import collect_garbage
+from .locks import Lease, write_lock
+from .manifest import FOLDERS, MANIFEST, OBJECTS, STAGING, TABLES, Manifest, read_manifest, snapshot_path
+from .parts import matching
+
+
+class StaleChange(MyodbError):
+    """The change was computed from recordings that have since been replaced or removed."""
+
+
+def create(root: Path) -> None:
+    """Make the warehouse if it is not there; refuse a folder that cannot be written to safely."""
+    read_manifest(root)
+    if all((root / name).exists() for name in (MANIFEST, *FOLDERS)):
+        return
+    root.mkdir(parents=True, exist_ok=True)
+    with write_lock(root):
+        if not (root / MANIFEST).exists():
+            replace_durably(root / MANIFEST, Manifest().encode())
+        for name in FOLDERS:
+            (root / name).mkdir(exist_ok=True)
+
+
+@contextmanager
+def staging_area(root: Path) -> Iterator[Path]:
+    """A folder for `Change`s. Other writers leave it alone until this block ends or this process dies."""
+    create(root)
+    while True:
+        folder = root / STAGING / unique_name()
+        folder.with_suffix(".lease").touch()
+        with suppress(FileNotFoundError):  # Collected in the instant before it was held.
+            lease = Lease(folder.with_suffix(".lease"))
+            break
+    try:
+        folder.mkdir()
+        yield folder
+    finally:
+        discard(folder)
+        lease.release()
+        discard(folder.with_suffix(".lease"))
+
+
+@contextmanager
+def transaction(root: Path) -> Iterator[Change]:
+    """A change that commits when the block ends without an error."""
+    with staging_area(root) as staging:
+        change = Change(staging)
+        yield change
+        commit(root, change)
+
+
+def commit(root: Path, change: Change) -> None:
+    """Publish a change by one atomic swap of the manifest, after all its data is on disk."""
+    if change.is_empty:
+        return
+    with write_lock(root):
+        draft = Draft(root, read_manifest(root))
+        try:
+            _require_current_inputs(draft, change)
+            _apply(draft, change)
+            compact(draft, change)
+            _publish(root, draft.manifest)
+        finally:
+            collect_garbage(root)
+
+
+def _require_current_inputs(draft: Draft, change: Change) -> None:
+    for corpus, expected in change.inputs.items():
+        current = dict(draft.rows("recordings", corpus, ["recording_id", "content_hash"]).iter_rows())
+        if stale := next((name for name in expected if current.get(name) != expected[name]), None):
+            raise StaleChange(f"Recording '{stale}' of '{corpus}' changed while it was being used. Run this again.")
+
+
+def _apply(draft: Draft, change: Change) -> None:
+    for corpus in change.deleted_corpora:
+        draft.delete_corpus(corpus)
+    for corpus in change.deleted_recordings.keys() | change.replaced_sources.keys():
+        stored = draft.rows("recordings", corpus, ["recording_id", "source_path"])
+        by_id = matching({"recording_id": change.deleted_recordings.get(corpus, [])})
+        by_source = matching({"source_path": change.replaced_sources.get(corpus, [])})
+        draft.delete_recordings(corpus, stored.filter(by_id | by_source)["recording_id"].to_list())
+    for table, corpus, where in change.deletions:
+        draft.delete(table, corpus, where)
+    for update in change.tier_updates:
+        draft.update_tier(update)
+    draft.manifest.folders = [f for f in draft.manifest.folders if f.label not in change.deleted_artifacts]
+    draft.adopt(change)
+    draft.drop_unused_arrays()
+
+
+def _publish(root: Path, manifest: Manifest) -> None:
+    manifest.commit += 1
+    manifest.committed_at = datetime.now(UTC).isoformat()
+    content = manifest.encode()
+    flush(root / TABLES)
+    flush(root / OBJECTS)
+    write_durably(snapshot_path(root, manifest.commit), content)
+    replace_durably(root / MANIFEST, content)
