@@ -1,0 +1,117 @@
+"""The cleaning steps that a recipe composes. None of them learns from another recording."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from .recording import Kind
+from .yaml_file import Strict
+
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+class ChannelStep(Strict):
+    """A step that treats each channel alone; `kinds` limits it to some of the selected ones."""
+
+    kinds: Annotated[list[Kind], Field(min_length=1)] | None = None
+
+
+class Level(ChannelStep):
+    """Remove the mean (`offset`), scale to 0..1 (`minmax`) or to unit variance (`standardize`)."""
+
+    step: Literal["offset", "minmax", "standardize"]
+    per: Literal["recording", "window"] = "recording"
+
+
+class Bandpass(ChannelStep):
+    """Zero-phase Butterworth filter; with one edge left out, a high-pass or a low-pass."""
+
+    step: Literal["bandpass"] = "bandpass"
+    low_hz: Positive | None = None
+    high_hz: Positive | None = None
+    order: int = Field(default=4, ge=1, le=10)
+
+    @model_validator(mode="after")
+    def _has_a_band(self) -> Self:
+        if self.low_hz is None and self.high_hz is None:
+            raise ValueError("bandpass needs low_hz, high_hz or both")
+        if self.low_hz and self.high_hz and self.low_hz >= self.high_hz:
+            raise ValueError("low_hz must be below high_hz")
+        return self
+
+
+class Notch(ChannelStep):
+    """Zero-phase notches at the first `harmonics` multiples of `hz` that lie below Nyquist."""
+
+    step: Literal["notch"] = "notch"
+    hz: Positive
+    harmonics: int = Field(default=1, ge=1, le=100)
+    quality: Positive = 30.0
+
+
+class Resample(Strict):
+    """Move to an even grid at `rate_hz`, following the timestamps where a stream has them."""
+
+    step: Literal["resample"] = "resample"
+    rate_hz: Positive
+
+
+class Rectify(ChannelStep):
+    step: Literal["rectify"] = "rectify"
+
+
+class Envelope(ChannelStep):
+    """Rectify, then low-pass with a zero-phase Butterworth filter."""
+
+    step: Literal["envelope"] = "envelope"
+    cutoff_hz: Positive = 6.0
+    order: int = Field(default=2, ge=1, le=10)
+
+
+class Outliers(ChannelStep):
+    """Samples over `z` deviations from the mean: interpolated, or dropped from every channel."""
+
+    step: Literal["outliers"] = "outliers"
+    z: float = Field(default=3.0, ge=1, allow_inf_nan=False)
+    action: Literal["replace", "drop"] = "replace"
+
+
+class Gaussian(ChannelStep):
+    """Gaussian smoothing; `sigma` is in samples."""
+
+    step: Literal["gaussian"] = "gaussian"
+    sigma: float = Field(default=1.0, gt=0, le=10_000)
+
+
+class Wavelet(ChannelStep):
+    """Soft-threshold wavelet denoising at the universal threshold."""
+
+    step: Literal["wavelet"] = "wavelet"
+    wavelet: str = "db4"
+    level: int = Field(default=4, ge=1, le=10)
+
+    @model_validator(mode="after")
+    def _is_known(self) -> Self:
+        import pywt
+
+        if self.wavelet not in pywt.wavelist(kind="discrete"):
+            raise ValueError(f"unknown wavelet {self.wavelet!r}: try haar, db4, sym8 or coif3")
+        return self
+
+
+def _expand_bare_step(value: Any) -> Any:
+    return {"step": value} if isinstance(value, str) else value
+
+
+AnyStep = Level | Bandpass | Notch | Resample | Rectify | Envelope | Outliers | Gaussian | Wavelet
+Step = Annotated[AnyStep, Field(discriminator="step"), BeforeValidator(_expand_bare_step)]
+
+
+class Cleaning(Strict):
+    """Steps on their own, outside a feature spec."""
+
+    clean: list[Step]
+
+
+def is_per_window(step: AnyStep) -> bool:
+    return isinstance(step, Level) and step.per == "window"

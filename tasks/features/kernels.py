@@ -1,0 +1,164 @@
+"""Compiled loops over windows.
+
+Each takes contiguous float64 samples (channel, time) with the windows' starts and stops, and returns
+(quantity, channel, window). Every window is summed afresh: unlike prefix sums, that loses no precision after an
+artefact, and gives a window the same value wherever its block begins. Bounds are not checked here.
+"""
+
+import numpy as np
+from numba import njit
+
+# Reordering additions lets the sums use vector instructions.
+_kernel = njit(cache=True, nogil=True, fastmath={"reassoc", "nsz"}, error_model="numpy")
+
+
+@_kernel
+def sums(samples: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """The plain sum, shaped (channel, window)."""
+    out = np.empty((len(samples), len(starts)))
+    for channel in range(len(samples)):
+        for row in range(len(starts)):
+            x = samples[channel, starts[row] : stops[row]]
+            total = 0.0
+            for i in range(len(x)):
+                total += x[i]
+            out[channel, row] = total
+    return out
+
+
+@_kernel
+def hudgins(samples: np.ndarray, starts: np.ndarray, stops: np.ndarray, ssc_threshold: float) -> np.ndarray:
+    """Sum of |x|, zero crossings, slope sign changes, and sum of |x'|."""
+    out = np.empty((4, len(samples), len(starts)))
+    # Running counts are integers, so their differences are exact.
+    crossings = np.zeros(samples.shape[1] + 1, np.int64)
+    turns = np.zeros(samples.shape[1] + 1, np.int64)
+    for channel in range(len(samples)):
+        x = samples[channel]
+        crossed = turned = 0
+        for i in range(len(x) - 1):
+            crossed += ((x[i] > 0) & (x[i + 1] < 0)) | ((x[i] < 0) & (x[i + 1] > 0))
+            crossings[i + 1] = crossed
+        for i in range(len(x) - 2):
+            turned += (x[i + 1] - x[i]) * (x[i + 1] - x[i + 2]) >= ssc_threshold
+            turns[i + 1] = turned
+        for row in range(len(starts)):
+            start, stop = starts[row], stops[row]
+            window = x[start:stop]
+            area, length = abs(window[0]), 0.0
+            for i in range(len(window) - 1):
+                area += abs(window[i + 1])
+                length += abs(window[i + 1] - window[i])
+            out[0, channel, row] = area
+            out[1, channel, row] = crossings[stop - 1] - crossings[start]
+            out[2, channel, row] = turns[max(stop - 2, start)] - turns[start]
+            out[3, channel, row] = length
+    return out
+
+
+@_kernel
+def powers(samples: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """Sums of x², x'², x''², |x'| and |x''|, where ' is the difference between neighbours."""
+    out = np.empty((5, len(samples), len(starts)))
+    for channel in range(len(samples)):
+        for row in range(len(starts)):
+            x = samples[channel, starts[row] : stops[row]]
+            power, slope_power, bend_power, length, bend_length = x[0] * x[0], 0.0, 0.0, 0.0, 0.0
+            if len(x) > 1:
+                power += x[1] * x[1]
+                length = abs(x[1] - x[0])
+                slope_power = length * length
+            for i in range(len(x) - 2):
+                slope = x[i + 2] - x[i + 1]
+                bend = slope - (x[i + 1] - x[i])
+                power += x[i + 2] * x[i + 2]
+                slope_power += slope * slope
+                bend_power += bend * bend
+                length += abs(slope)
+                bend_length += abs(bend)
+            out[0, channel, row] = power
+            out[1, channel, row] = slope_power
+            out[2, channel, row] = bend_power
+            out[3, channel, row] = length
+            out[4, channel, row] = bend_length
+    return out
+
+
+@_kernel
+def moments(samples: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """The mean, then the second, third and fourth central moments."""
+    out = np.empty((4, len(samples), len(starts)))
+    for channel in range(len(samples)):
+        for row in range(len(starts)):
+            x = samples[channel, starts[row] : stops[row]]
+            total, changes = 0.0, 0
+            for i in range(len(x)):
+                total += x[i]
+                changes += x[i] != x[0]
+            mean = total / len(x) if changes else x[0]  # A flat window's moments must be exactly zero.
+            second = third = fourth = 0.0
+            for i in range(len(x)):
+                centred = x[i] - mean
+                square = centred * centred
+                second += square
+                third += square * centred
+                fourth += square * square
+            out[0, channel, row] = mean
+            out[1, channel, row] = second / len(x)
+            out[2, channel, row] = third / len(x)
+            out[3, channel, row] = fourth / len(x)
+    return out
+
+
+@_kernel
+def burg(samples: np.ndarray, starts: np.ndarray, stops: np.ndarray, order: int) -> np.ndarray:
+    """a[1..order] of the prediction error filter 1 + a[1]/z + ..., by Burg's method."""
+    out = np.zeros((order, len(samples), len(starts)))
+    forward, backward = np.empty(samples.shape[1]), np.empty(samples.shape[1])
+    a, previous = np.empty(order), np.empty(order)
+    for channel in range(len(samples)):
+        for row in range(len(starts)):
+            x = samples[channel, starts[row] : stops[row]]
+            for i in range(len(x)):
+                forward[i] = backward[i] = x[i]
+            for stage in range(order):
+                ahead = forward[stage + 1 : len(x)]
+                cross = energy = 0.0
+                for i in range(len(ahead)):
+                    cross += ahead[i] * backward[i]
+                    energy += ahead[i] * ahead[i] + backward[i] * backward[i]
+                reflection = -2 * cross / energy if energy > 0 else 0.0
+                for i in range(len(ahead)):
+                    ahead[i], backward[i] = ahead[i] + reflection * backward[i], backward[i] + reflection * ahead[i]
+                for i in range(stage):
+                    previous[i] = a[i]
+                for i in range(stage):
+                    a[i] += reflection * previous[stage - 1 - i]
+                a[stage] = reflection
+            for stage in range(order):
+                out[stage, channel, row] = a[stage]
+    return out
+
+
+@_kernel
+def spectral_centres(spectra: np.ndarray) -> np.ndarray:
+    """The mean and the median bin of the power in complex spectra (channel, window, bin), without the last bin."""
+    channels, rows, bins = spectra.shape
+    out = np.zeros((2, channels, rows))
+    power = np.empty(bins - 1)
+    for channel in range(channels):
+        for row in range(rows):
+            spectrum = spectra[channel, row]
+            total = moment = 0.0
+            for i in range(len(power)):
+                power[i] = spectrum[i].real ** 2 + spectrum[i].imag ** 2
+                total += power[i]
+                moment += power[i] * i
+            out[0, channel, row] = moment / total
+            below = 0.0
+            for i in range(len(power)):
+                below += power[i]
+                if below > total / 2:
+                    out[1, channel, row] = i
+                    break
+    return out
