@@ -24,8 +24,8 @@ class SignalThresholds(Strict):
     drift_warn: Limit = 20.0
     hum_warn: Share = 0.5
     spike_ratio: Annotated[float, Field(gt=1)] = 10.0
-    bits_warn: Limit = 6.0
-    activity_warn_db: float = 0.0
+    bits_warn: Limit = 8.0
+    activity_warn_db: float = 0.5
     length_ratio: Annotated[float, Field(gt=1)] = 8.0
 
 
@@ -37,6 +37,7 @@ class AlignmentThresholds(Strict):
     tolerance_s: Limit = 0.02
     shortest_phone_s: Limit = 0.02
     longest_phone_s: Limit = 0.5
+    activity_auc: Share = 0.65
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:

@@ -3,7 +3,6 @@
 from ..contract import CORPUS, RECORDING_ID, Column, Table
 
 VERDICTS = ("ok", "warn", "bad")
-PARTS = ("train", "dev", "test")
 WORD_STATES = ("match", "differs", "unlabelled", "unknown_word")
 
 _VERDICT = Column("verdict", "text", "The worst finding.", required=True, values=VERDICTS)
@@ -45,7 +44,7 @@ SIGNAL_QUALITY = Table(
         Column("mains_hz", "float", "The corpus's mains frequency, else 50 or 60 where hum stands out."),
         _share("hum_share", "Power above 10 Hz that is mains hum and its harmonics."),
         _count("spikes", "Isolated samples far outside their surroundings."),
-        Column("effective_bits", "float", "log2 of the number of steps that the middle 99% of samples span.", low=0),
+        Column("effective_bits", "float", "log2 of the steps between the lowest and highest value.", low=0),
         Column("activity_db", "float", "Power in labelled segments over power at rest."),
         Column("length_ratio", "float", "Duration over the corpus's median; null unless it is far from it.", low=0),
     ),
@@ -69,7 +68,7 @@ ALIGNMENT_QUALITY = Table(
         _count("gaps", "Unlabelled stretches between segments."),
         _count("overlaps", "Segments that start before an earlier one stops."),
         Column("past_end_s", "float", "How far the labels run past the signal.", low=0),
-        Column("audio_gap_s", "float", "The audio's duration minus the EMG's."),
+        Column("extra_audio_frames", "int", "The audio's length minus the main stream's, in 10 ms frames."),
         _share("transcript_match", "1 minus the word edits against the transcript, per word."),
         _count("n_words", "Words that the lexicon was asked for."),
         _count("unknown_words", "Words that the lexicon lacks."),
@@ -126,10 +125,10 @@ SPLITS = Table(
         Column("name", "text", "The split's name.", required=True),
         RECORDING_ID,
         Column("part", "text", "`train`, `dev` or `test`.", required=True),
-        Column("method", "text", "`corpus`, or what was kept whole or in order.", required=True),
+        Column("method", "text", "`corpus`, `file`, or what was kept whole or in order.", required=True),
         Column("seed", "int", "The seed, where chance plays a part."),
     ),
-    key=("corpus", "name", "recording_id"),
+    key=("corpus", "name", "recording_id", "part"),
     derived_from=("recording_id",),
 )
 

@@ -1,1 +1,25 @@
 """What is wrong with the data: signals, labels and copies."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ...schemas.thresholds import QualityThresholds
+    from ...warehouse.api import Warehouse
+    from ..jobs import Job
+
+
+def quality_jobs(wh: "Warehouse", corpus: str, thresholds: "QualityThresholds | None" = None) -> Iterator["Job"]:
+    """Everything that follows an ingest. Run each job before asking for the next: it is planned on what is stored."""
+    from ...schemas.thresholds import QualityThresholds
+    from ..splits.corpus_job import corpus_splits_job
+    from .duplicates_job import duplicates_job
+    from .label_jobs import alignment_job, repair_job
+    from .signal_job import signal_job
+
+    thresholds = thresholds or QualityThresholds()
+    yield signal_job(wh, corpus, thresholds.signal)
+    yield duplicates_job(wh, corpus)
+    yield repair_job(wh, corpus)
+    yield alignment_job(wh, corpus, thresholds.alignment)
+    yield corpus_splits_job(wh, corpus)

@@ -1,0 +1,110 @@
+"""Fills `signal_quality` and `fingerprints` in one pass over the samples."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ...schemas.recording import Recording, Segment, Stream
+from ...schemas.thresholds import SignalThresholds
+from ...warehouse.api import Warehouse
+from ...warehouse.change import Change
+from ..jobs import Job, in_batches, inputs, not_done
+from .fingerprints import fingerprint_channel
+from .signal_measures import StreamMeter, emg_values
+from .signal_reasons import signal_reasons
+from .takes import Take, read_takes
+from .verdicts import verdict_columns
+from .words import WORD_TIER, is_phone_tier
+
+Row = dict[str, Any]
+
+STEP = "signal_quality"
+VERSION = 1  # Raise it when a measure changes, and stored rows are measured again.
+MIN_PEERS = 5
+LENGTH_MADS = 5
+
+_HAS_OTHER_EMG = """
+    SELECT count(*) > 0 FROM channels c JOIN streams s USING (corpus, recording_id, stream)
+    WHERE corpus = ? AND kind = 'emg' AND s.position > 0
+"""
+
+
+def signal_job(wh: Warehouse, corpus: str, limits: SignalThresholds) -> Job:
+    mains_hz = wh.sql("SELECT max(mains_hz) FROM corpora WHERE corpus = ?", [corpus]).item()
+    durations = wh.sql("SELECT recording_id, duration_s FROM recordings WHERE corpus = ?", [corpus])
+    ratios = durations.select("recording_id", length_ratio=length_outliers(durations["duration_s"], limits))
+    # Peers are an input too, but only to the few recordings that are far from them.
+    wanted = inputs(wh, corpus, (VERSION, limits, mains_hz)).join(ratios, on="recording_id", maintain_order="left")
+    wanted = wanted.with_columns(input_hash=pl.concat_str("input_hash", "length_ratio", ignore_nulls=True))
+    batches = in_batches(not_done(wh, corpus, STEP, wanted))
+    return Job("Signal quality", [partial(_measure_batch, corpus, rows, limits, mains_hz) for rows in batches])
+
+
+def length_outliers(durations: pl.Series, limits: SignalThresholds) -> pl.Series:
+    """Duration over the median, to two digits, where it is past the limit and the others' spread; else null."""
+    ratios = np.full(len(durations), np.nan)
+    if len(durations) >= MIN_PEERS:
+        logs = np.log(np.maximum(durations.to_numpy(), 1e-9))
+        away = logs - np.median(logs)
+        far = np.abs(away) > max(np.log(limits.length_ratio), LENGTH_MADS * np.median(np.abs(away)))
+        ratios[far] = np.exp(away[far])
+    return pl.Series(ratios, nan_to_null=True).round_sig_figs(2)
+
+
+def _measure_batch(
+    corpus: str, pending: pl.DataFrame, limits: SignalThresholds, mains_hz: float | None, wh: Warehouse, change: Change
+) -> None:
+    ratios = dict(pending.select("recording_id", "length_ratio").iter_rows())
+    quality: list[Row] = []
+    fingerprints: list[Row] = []
+    for take in read_takes(wh, corpus, pending, main_only=not wh.sql(_HAS_OTHER_EMG, [corpus]).item()):
+        rows, keys = measure_take(take, limits, mains_hz, ratios[take.recording.recording_id])
+        quality += rows
+        fingerprints += keys
+    change.replace("signal_quality", corpus, quality, recording_id=list(ratios))
+    change.replace("fingerprints", corpus, fingerprints, recording_id=list(ratios))
+    change.mark_done(corpus, STEP, pending)
+
+
+def measure_take(
+    take: Take, limits: SignalThresholds, mains_hz: float | None = None, length_ratio: float | None = None
+) -> tuple[list[Row], list[Row]]:
+    """A recording's rows of `signal_quality` and of `fingerprints`."""
+    recording = take.recording
+    quality: list[Row] = []
+    fingerprints: list[Row] = []
+    for stream in recording.streams:
+        if not (names := [channel.name for channel in stream.channels if channel.kind == "emg"]):
+            continue
+        meter = StreamMeter(stream.sample_rate_hz, limits.spike_ratio, mains_hz)
+        keys: dict[str, Row] = {}
+        for first_sample, piece in take.pieces(stream):
+            meter.add(piece)
+            keys |= _fingerprints(piece, first_sample, names, skip=keys)
+        key = {"recording_id": recording.recording_id}
+        fingerprints += [key | {"stream": stream.name, "channel": name} | row for name, row in keys.items()]
+        for name, row in zip(names, meter.measures(_labels(recording), recording.main.sample_rate_hz), strict=True):
+            row["length_ratio"] = length_ratio
+            quality.append(
+                key | {"channel": name} | row | verdict_columns(signal_reasons(row, stream.n_samples, limits))
+            )
+    return quality, fingerprints
+
+
+@np.errstate(all="ignore")
+def _fingerprints(piece: Stream, first_sample: int, names: Sequence[str], skip: dict[str, Row]) -> dict[str, Row]:
+    """A channel is known by its first live piece."""
+    if len(skip) == len(names):
+        return {}
+    channels = zip(names, emg_values(piece), strict=True)
+    found = {name: fingerprint_channel(values, first_sample) for name, values in channels if name not in skip}
+    return {name: row for name, row in found.items() if row}
+
+
+def _labels(recording: Recording) -> list[Segment]:
+    """The tier that tells activity from rest. Never phones: they may be derived, and come later."""
+    tiers = sorted(tier for tier in recording.tiers if not is_phone_tier(tier) and tier != "annotation")
+    return recording.tier(WORD_TIER if WORD_TIER in tiers else tiers[0]) if tiers else []
