@@ -38,17 +38,21 @@ class Change:
     folders: list[Folder] = field(default_factory=list)
     deletions: list[tuple[str, str, Where]] = field(default_factory=list)
     deleted_recordings: dict[str, list[str]] = field(default_factory=dict)
-    replaced_sources: dict[str, list[str]] = field(default_factory=dict)
     deleted_corpora: list[str] = field(default_factory=list)
     deleted_artifacts: list[str] = field(default_factory=list)
     tier_updates: list[TierUpdate] = field(default_factory=list)
     inputs: dict[str, dict[str, str]] = field(default_factory=dict)
+    # Deleted samples normally stay on disk until half of their array is dead.
+    erase_samples: bool = False
+    # Tables whose staged rows have passed their contract.
+    validated: set[str] = field(default_factory=set)
 
     def insert(self, table: str, corpus: str, rows: Rows) -> None:
         """Add rows; their `corpus` column is filled in. `features_<name>` tables take any frame with `recording_id`."""
         frame = _conform(table, corpus, rows)
         if frame.height:
             self.parts.append(write_part(self.staging, table, corpus, frame))
+            self.validated.discard(table)
 
     def delete(self, table: str, corpus: str, **where: Sequence[Any]) -> None:
         """Delete a corpus's rows whose columns hold any of the listed values; all its rows if none is named."""
@@ -64,14 +68,11 @@ class Change:
         updates = list(updates)
         rows = segment_rows(corpus, ((recording, tier, segments) for recording, segments in updates))
         self.tier_updates.append(TierUpdate(corpus, tier, [recording.recording_id for recording, _ in updates], rows))
+        self.validated.discard("segments")
 
     def delete_recordings(self, corpus: str, recording_ids: Iterable[str]) -> None:
         """Delete recordings and every row derived from them."""
         self.deleted_recordings.setdefault(corpus, []).extend(recording_ids)
-
-    def replace_sources(self, corpus: str, source_paths: Iterable[str]) -> None:
-        """Delete whichever recordings these raw files gave before."""
-        self.replaced_sources.setdefault(corpus, []).extend(source_paths)
 
     def add_array(self, table: str, corpus: str, values: np.ndarray, axis: int = 0) -> str:
         """Stage a Zarr array to be sliced along `axis`, and give its name.
@@ -113,6 +114,10 @@ class Change:
         frames = [pl.read_parquet((self.staging / p.name).read_bytes()) for p in self.parts if p.table == table]
         frames += [update.segments for update in self.tier_updates if table == "segments"]
         return pl.concat([contracts()[table].frame(), *frames])
+
+    def clear(self) -> None:
+        """Start over. The staged files go with the staging area."""
+        vars(self).update(vars(Change(self.staging)))
 
     @property
     def is_empty(self) -> bool:

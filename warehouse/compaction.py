@@ -16,11 +16,9 @@ MOST_SMALL_ARRAYS = 12
 
 
 def compact(draft: Draft, change: Change) -> None:
-    # Samples that a user removes leave the disk at once; those of replaced files wait until half an array is dead.
-    removed = change.deleted_recordings.keys() - change.replaced_sources.keys()
     touched = {part.corpus for part in change.parts if part.table == "streams"}
     for corpus in touched | {corpus for table, corpus in draft.thinned if table == "streams"}:
-        _repack_signals(draft, Change(change.staging), corpus, least_alive=1.0 if corpus in removed else 0.5)
+        _repack_signals(draft, Change(change.staging), corpus, least_alive=1.0 if change.erase_samples else 0.5)
     _merge_small_parts(draft)
 
 

@@ -43,6 +43,10 @@ class Draft:
             self.thinned.add((table, part.corpus))
 
     def delete_recordings(self, corpus: str, recording_ids: list[str]) -> None:
+        stored = self.rows("recordings", corpus, ["recording_id"]).filter(matching({"recording_id": recording_ids}))
+        if not (recording_ids := stored.to_series().to_list()):
+            return
+        self.delete("derivations", corpus, {"recording_id": [""]})  # Steps over the whole corpus lose rows too.
         for table in contracts().values():
             for column in table.derived_from:
                 corpus_column = column.replace("recording_id", "corpus")
@@ -55,9 +59,9 @@ class Draft:
 
     def delete_corpus(self, corpus: str) -> None:
         recording_ids = self.rows("recordings", corpus, ["recording_id"]).to_series().to_list()
+        self.delete_recordings(corpus, recording_ids)  # Other corpora's rows may point here.
         self.manifest.parts = [part for part in self.manifest.parts if part.corpus != corpus]
         self.manifest.folders = [folder for folder in self.manifest.folders if folder.corpus != corpus]
-        self.delete_recordings(corpus, recording_ids)  # Other corpora's rows may point here.
 
     def update_tier(self, update: TierUpdate) -> None:
         corpus, new = update.corpus, update.segments

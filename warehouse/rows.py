@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -24,12 +25,11 @@ def recording_row(recording: Recording) -> dict[str, object]:
 
 def content_hash(recording: Recording) -> str:
     digest = hashlib.sha256(repr([getattr(recording, name) for name in METADATA]).encode())
-    digest.update(
-        "".join(f"{t}\0{label}\0{a}\0{b}\0{r}\0{o}\n" for t, label, a, b, r, o in recording.segments).encode()
-    )
+    digest.update("\0".join(map(str, chain.from_iterable(recording.segments))).encode())
     for stream in recording.streams:
         channels = [tuple(channel) for channel in stream.channels]
-        digest.update(f"{stream.name} {stream.sample_rate_hz} {channels} {stream.samples.dtype.str}".encode())
+        rate = f"{stream.sample_rate_hz} {stream.rate_origin}"
+        digest.update(f"{stream.name} {rate} {channels} {stream.samples.dtype.str}".encode())
         for values in (*stream.samples.T, stream.timestamps, stream.counter):
             if values is not None:
                 digest.update(np.ascontiguousarray(values).data)

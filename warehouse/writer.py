@@ -13,7 +13,6 @@ from .files import discard, flush, replace_durably, unique_name, write_durably
 from .garbage import collect_garbage
 from .locks import Lease, write_lock
 from .manifest import FOLDERS, MANIFEST, OBJECTS, STAGING, TABLES, Manifest, read_manifest, snapshot_path
-from .parts import matching
 
 
 class StaleChange(MyodbError):
@@ -86,11 +85,8 @@ def _require_current_inputs(draft: Draft, change: Change) -> None:
 def _apply(draft: Draft, change: Change) -> None:
     for corpus in change.deleted_corpora:
         draft.delete_corpus(corpus)
-    for corpus in change.deleted_recordings.keys() | change.replaced_sources.keys():
-        stored = draft.rows("recordings", corpus, ["recording_id", "source_path"])
-        by_id = matching({"recording_id": change.deleted_recordings.get(corpus, [])})
-        by_source = matching({"source_path": change.replaced_sources.get(corpus, [])})
-        draft.delete_recordings(corpus, stored.filter(by_id | by_source)["recording_id"].to_list())
+    for corpus, recording_ids in change.deleted_recordings.items():
+        draft.delete_recordings(corpus, recording_ids)
     for table, corpus, where in change.deletions:
         draft.delete(table, corpus, where)
     for update in change.tier_updates:

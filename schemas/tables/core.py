@@ -153,6 +153,7 @@ SOURCES = Table(
         Column("stat_hash", "text", "Of sizes, modification times and settings: equal means skip without reading."),
         Column("bytes_hash", "text", "Of contents and settings: equal means skip without parsing."),
         Column("refused", "bool", "True if the last reading failed."),
+        Column("n_recordings", "int", "How many recordings it gave."),
     ),
     internal=True,
 )

@@ -1,0 +1,80 @@
+"""What the commands share. Nothing heavy is imported until a command runs."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from ...warehouse.api import Warehouse
+
+
+class OutputFormat(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+WarehouseOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--warehouse", metavar="DIR", help="The warehouse's folder. Default: MYODB_WAREHOUSE, else ./myodb-data."
+    ),
+]
+CorpusOption = Annotated[str, typer.Option("--corpus", metavar="NAME", help="The corpus, as `myodb status` names it.")]
+FormatOption = Annotated[OutputFormat, typer.Option("--format", help="How to print the result.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the recipe. May be repeated."),
+]
+
+
+def warehouse_root(warehouse: Path | None) -> Path:
+    """The absolute folder that `--warehouse` means. It need not exist yet."""
+    from ...warehouse.location import default_root
+
+    return (warehouse or default_root()).expanduser().resolve()
+
+
+def open_warehouse(warehouse: Path | None) -> "Warehouse":
+    from ...warehouse.api import connect
+
+    return connect(warehouse)
+
+
+def say(message: str) -> None:
+    """Progress and messages go to standard error; results are printed."""
+    print(message, file=sys.stderr)
+
+
+def print_frame(frame: "pl.DataFrame", output: OutputFormat = OutputFormat.table) -> None:
+    from .render import render
+
+    sys.stdout.write(render(frame, output.value))
+
+
+@contextmanager
+def running_flows(root: Path, meanwhile: Callable[[], object] | None = None) -> Iterator[None]:
+    """A Prefect server and progress bars for the flows called in the block. Import flows inside it.
+
+    `meanwhile` does slow imports while a server boots; Great Expectations, which every commit needs, is always loaded.
+    """
+    from ...flows.server import prefect_api
+    from ...tasks.validation.suites import load
+    from .progress_bars import progress_bars
+
+    def warm_up() -> None:
+        from ...flows import execution  # noqa: F401
+
+        load()
+        if meanwhile:
+            meanwhile()
+
+    with progress_bars(), prefect_api(root, warm_up):
+        yield

@@ -1,0 +1,91 @@
+"""The `myodb` command: its subcommands, and how failures become messages and exit codes."""
+
+import errno
+import logging
+import os
+import signal
+import sys
+from importlib import import_module
+from typing import Annotated, NoReturn
+
+import typer
+
+from ... import __version__
+from ...schemas.errors import MyodbError, UsageError
+
+COMMANDS = {
+    "Start here": ("demo", "explore", "status"),
+    "Bring data in": ("fetch", "inspect", "init", "ingest", "remove"),
+    "Question it": ("sql", "check", "split", "ratings", "export"),
+    "Train models": ("recipes", "features", "train", "predict"),
+    "Run unattended": ("run", "up"),
+}
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"myodb {__version__}")
+        raise typer.Exit
+
+
+def _about(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """A warehouse for surface EMG that says what is wrong with the data, and whether to believe a score.
+
+    New here? Run `myodb demo`, then `myodb explore`.
+    """
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """With `only`, the other commands' modules are not imported."""
+    app = typer.Typer(
+        name="myodb",
+        callback=_about,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    known = any(only in names for names in COMMANDS.values())
+    for panel, names in COMMANDS.items():
+        for name in names:
+            if name == only or not known:
+                try:
+                    command = import_module(f"{__package__}.{name}").command
+                except ModuleNotFoundError:
+                    continue
+                if isinstance(command, typer.Typer):
+                    app.add_typer(command, name=name, rich_help_panel=panel)
+                else:
+                    app.command(name, rich_help_panel=panel)(command)
+    return app
+
+
+def main() -> None:
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    _show_warnings()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Clean up as on Ctrl-C.
+    try:
+        build_app(only=sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="myodb")
+    except MyodbError as error:
+        _fail(str(error), 2 if isinstance(error, UsageError) else 1)
+    except OSError as error:
+        _fail(describe_os_error(error), 1)
+
+
+def describe_os_error(error: OSError) -> str:
+    cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return f"{cause}. The warehouse is at its last whole commit: free some space and run this again."
+    return f"{cause}. Check the path, its permissions and its disk, then run this again."
+
+
+def _show_warnings() -> None:
+    log = logging.getLogger("myodb")
+    log.handlers, log.propagate = [logging.StreamHandler()], False
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(status)

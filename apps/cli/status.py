@@ -1,0 +1,67 @@
+"""`myodb status`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from .common import WarehouseOption, open_warehouse, print_frame, say
+
+_CORPORA = """
+    SELECT corpus, coalesce(simulated, false) AS simulated, coalesce(recordings, 0) AS recordings,
+        coalesce(subjects, 0) AS subjects, round(coalesce(seconds, 0) / 60, 1) AS minutes,
+        coalesce(refused, 0) AS refused_files, coalesce(bad, 0) AS bad_channels,
+        strftime(ingested_at, '%Y-%m-%d %H:%M') AS last_ingest_utc
+    FROM corpora
+    FULL JOIN (
+        SELECT corpus, count(DISTINCT source_path) AS refused FROM ingest_issues WHERE severity = 'error' GROUP BY ALL
+    ) USING (corpus)
+    LEFT JOIN (
+        SELECT corpus, count(*) AS recordings, count(DISTINCT subject) AS subjects, sum(duration_s) AS seconds
+        FROM recordings GROUP BY ALL
+    ) USING (corpus)
+    LEFT JOIN (SELECT corpus, count(*) AS bad FROM signal_quality WHERE verdict = 'bad' GROUP BY ALL) USING (corpus)
+    ORDER BY corpus
+"""
+_RUNS = """
+    SELECT r.run_id, r.corpus, r.status, r.protocol, r.metric, round(m.value, 3) AS score, r.trust
+    FROM runs r LEFT JOIN metrics m
+        ON m.run_id = r.run_id AND m.protocol = r.protocol AND m.metric = r.metric AND m.model = 'main' AND m.fold IS NULL
+    ORDER BY r.started_at DESC LIMIT 10
+"""
+
+
+def command(
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False, warehouse: WarehouseOption = None
+) -> None:
+    """Show the warehouse's corpora, feature tables and latest runs.
+
+    Example:
+
+        myodb status --warehouse /data/lab
+    """
+    import polars as pl
+
+    from ...warehouse.manifest import FEATURE_PREFIX, FORMAT_VERSION
+
+    wh = open_warehouse(warehouse).pinned()
+    manifest = wh.snapshot.manifest
+    parts = [(p.table, p.corpus, p.rows) for p in manifest.parts if p.table.startswith(FEATURE_PREFIX)]
+    features = pl.DataFrame(parts, schema={"table": pl.String, "corpus": pl.String, "windows": pl.Int64}, orient="row")
+    sections = {
+        "corpora": wh.sql(_CORPORA),
+        "feature_tables": features.group_by("table", "corpus").sum().sort("corpus", "table"),
+        "latest_runs": wh.sql(_RUNS),
+    }
+    size = sum(entry.size for entry in manifest.entries)
+    if as_json:
+        facts = {"warehouse": str(wh.root), "format_version": FORMAT_VERSION, "commit": wh.version, "bytes": size}
+        print(json.dumps(facts | {name: frame.to_dicts() for name, frame in sections.items()}, indent=1))
+        return
+    print(f"{wh.root}: {size / 1e6:,.1f} MB, commit {wh.version}, format version {FORMAT_VERSION}")
+    for name, frame in sections.items():
+        if frame.height:
+            print(f"\n{name.replace('_', ' ').capitalize()}")
+            print_frame(frame)
+    if sections["corpora"].is_empty():
+        say("It is empty. Fill it with `myodb ingest PATH`, or try `myodb demo`.")

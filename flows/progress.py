@@ -1,0 +1,9 @@
+"""How a flow tells whoever started it how far it is."""
+
+from collections.abc import Callable
+from contextvars import ContextVar
+
+Progress = Callable[[str, int, int], None]
+
+# Called with a title, the steps done and the steps in all.
+listener: ContextVar[Progress] = ContextVar("progress_listener", default=lambda title, done, total: None)

@@ -1,0 +1,38 @@
+"""A recipe and a corpus to a published run."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from prefect import flow, task
+from prefect.cache_policies import NO_CACHE
+
+from ..tasks.recipes import load_recipe
+from ..tasks.training import preparation_jobs, train_run
+from ..warehouse.api import Warehouse
+from ..warehouse.mirror import refresh_mirror
+from .execution import execute
+from .progress import listener
+from .summary import publish_summary
+
+
+@task(name="train-and-evaluate", cache_policy=NO_CACHE, persist_result=False)
+def _train(warehouse: Path, corpus: str, recipe: str, overrides: Sequence[str]) -> str:
+    with Warehouse(warehouse) as wh:
+        return train_run(wh, corpus, load_recipe(recipe, overrides), listener.get())
+
+
+@flow(name="train-recipe", flow_run_name="{corpus}", persist_result=False)
+def train_flow(
+    warehouse: Path, corpus: str, recipe: str, overrides: Sequence[str] = (), cluster: str | None = None
+) -> str:
+    """Gives the run's id."""
+    with Warehouse(warehouse) as wh:
+        wh.require_corpus(corpus)
+        execute(wh, preparation_jobs(wh, corpus, load_recipe(recipe, overrides)), cluster)
+        wh.close()
+        try:
+            run_id = _train(wh.root, corpus, recipe, overrides)
+        finally:
+            refresh_mirror(wh.root)
+        publish_summary("train-recipe", [run_id, wh.sql("SELECT verdict FROM runs WHERE run_id = ?", [run_id]).item()])
+    return run_id

@@ -1,0 +1,74 @@
+"""One source read for ingest: skipped if its bytes are known, and refused rather than raised if it is bad."""
+
+from dataclasses import dataclass, field
+
+from ...schemas.errors import RefusedFile
+from ...schemas.recording import Recording
+from ...schemas.settings import CorpusSettings
+from ..faults import is_passing, will_retry
+from ..readers import read_source
+from ..readers.source import STRAY, Issue, Reading, Source
+from .fingerprints import Stat, hash_source, stat_source
+
+LARGEST_HASHED_FIRST = 256 << 20
+
+
+@dataclass
+class Taken:
+    """A source and what came of it. `reading` is None if its bytes are those already stored."""
+
+    source: Source
+    path: str
+    stat_hash: str | None
+    sha256: str = ""
+    bytes_hash: str = ""
+    reading: Reading | None = None
+    former_paths: list[str] = field(default_factory=list)
+
+    @property
+    def recordings(self) -> list[Recording]:
+        return self.reading.recordings if self.reading else []
+
+    @property
+    def refused(self) -> bool:
+        return self.reading is not None and any(issue.severity == "error" for issue in self.reading.issues)
+
+    def refuse(self, code: str, message: str) -> None:
+        self.reading = Reading(None, issues=[Issue("error", code, message)])
+
+
+def take(source: Source, stat: Stat, settings: CorpusSettings, reading: str, known_bytes: str | None) -> Taken | None:
+    """None if the file changed since `stat`: it is still being written, and is left for the next run."""
+    taken = Taken(source, source.relative, stat.hash)
+    # Hashing first would delay the refusal of an oversized file, and block for ever on a pipe.
+    hash_first = known_bytes is not None and 0 < stat.size <= LARGEST_HASHED_FIRST
+    try:
+        if hash_first:
+            taken.sha256, taken.bytes_hash = hash_source(source, reading)
+        if taken.bytes_hash != known_bytes:
+            taken.reading = read_source(source, settings)
+            if not hash_first and source.format != STRAY:
+                taken.sha256, taken.bytes_hash = hash_source(source, reading)
+            for recording in taken.recordings:
+                _require_storable(taken.path, recording)
+    except RefusedFile as refusal:
+        taken.refuse(refusal.code, refusal.message)
+    except OSError as error:
+        if is_passing(error) and will_retry.get():
+            raise
+        taken.refuse("unreadable", f"{taken.path}: {error.strerror}. Check the file's permissions and its disk.")
+        taken.stat_hash = None  # Try it again next time.
+    return taken if stat_source(source, reading) == stat else None
+
+
+def _require_storable(path: str, recording: Recording) -> None:
+    """The shapes that the tables' contracts cannot see."""
+    names = [stream.name for stream in recording.streams]
+    whole = bool(names) and len(set(names)) == len(names)
+    for stream in recording.streams:
+        extras = [values for values in (stream.timestamps, stream.counter) if values is not None]
+        whole &= stream.samples.ndim == 2 and stream.samples.dtype.kind in "iuf" and stream.samples.size > 0
+        whole &= stream.samples.shape[-1] == len(stream.channels) and stream.sample_rate_hz > 0
+        whole &= all(values.shape == (stream.n_samples,) for values in extras)
+    if not whole:
+        raise RefusedFile("no_samples", f"{path}: it gave no usable samples. See how it reads with `myodb inspect`.")
