@@ -105,6 +105,7 @@ def _workers(cluster: str | None) -> Iterator[tuple[TaskRunner[Any], int]]:
             threads_in_all = sum(dask.client.nthreads().values())
         except (OSError, ValueError) as error:
             raise MyodbError(
-                f"No Dask scheduler answers at {cluster} ({error}). Start it or unset `cluster`."
+                f"No Dask scheduler answers at {cluster} ({error}). "
+                "Start it, or unset `cluster` and MYODB_CLUSTER to run here."
             ) from None
         yield dask, max(2, threads_in_all)

@@ -1,10 +1,13 @@
 """What follows every ingest, and whether any of it is due."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
+from ..schemas.project import Project
 from ..schemas.thresholds import QualityThresholds
 from ..warehouse.api import Warehouse
-from .ingest import IngestPlan
+from ..warehouse.mirror import refresh_mirror
+from .ingest import IngestReport, IngestRequest, finish_ingest, plan_ingest
 from .jobs import Job
 from .quality import quality_jobs
 from .validation.audit import audit_job
@@ -17,6 +20,20 @@ def checking_jobs(wh: Warehouse, corpus: str, thresholds: QualityThresholds) -> 
         yield audit_job(wh, corpus)
 
 
-def has_work(wh: Warehouse, plan: IngestPlan, thresholds: QualityThresholds) -> bool:
-    """False spares a command the seconds that Prefect takes to start."""
-    return bool(plan.job.batches) or any(job.batches for job in checking_jobs(wh, plan.request.corpus, thresholds))
+def report_if_current(wh: Warehouse, request: IngestRequest, thresholds: QualityThresholds) -> IngestReport | None:
+    """None if there is work to do. A report spares a command the seconds that Prefect takes to start."""
+    plan = plan_ingest(wh, request.model_copy(update={"settle_s": 0}))
+    if plan.job.batches or any(job.batches for job in checking_jobs(wh, request.corpus, thresholds)):
+        return None
+    report = finish_ingest(wh, plan)
+    refresh_mirror(wh.root)
+    return report
+
+
+def ingest_requests(project: Project) -> list[IngestRequest]:
+    requests = []
+    for name, settings in project.corpora.items():
+        path = settings.path or Path(name)
+        root, only = (path.parent, path) if path.is_file() else (path, None)
+        requests.append(IngestRequest(corpus=name, root=root, only=only, settings=settings, settle_s=project.settle_s))
+    return requests

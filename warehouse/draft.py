@@ -7,7 +7,7 @@ import polars as pl
 from ..schemas.tables import contracts
 from .catalog import feature_tables
 from .change import Change, TierUpdate
-from .manifest import TABLES, Manifest, Part
+from .manifest import FEATURE_PREFIX, TABLES, Manifest, Part
 from .parts import Where, column_names, matching, read_parts, write_part
 
 
@@ -71,22 +71,13 @@ class Draft:
         differing = pl.concat([old, new], how="diagonal").unique(keep="none")
         if not (changed := differing["recording_id"].unique().to_list()):
             return
+        for name in self.rows("feature_recordings", corpus).filter(tier=update.tier)["name"].unique():
+            self.delete(FEATURE_PREFIX + name, corpus, {"recording_id": changed})
         for table in contracts().values():
             if table.derived_from and "tier" in table.polars_schema:
                 self.delete(table.name, corpus, {"tier": [update.tier], "recording_id": changed})
-        for name in feature_tables(self.manifest):
-            if self._is_built_on(name, corpus, update.tier):
-                self.delete(name, corpus, {"recording_id": changed})
-                self.delete("derivations", corpus, {"step": [name], "recording_id": changed})
         if (kept := new.filter(matching({"recording_id": changed}))).height:
             self.manifest.parts.append(write_part(self.root / TABLES, "segments", corpus, kept))
-
-    def _is_built_on(self, table: str, corpus: str, tier: str) -> bool:
-        parts = [p for p in self.manifest.parts_of(table, corpus) if "segment_id" in column_names(self.root, p)]
-        return any(
-            read_parts(self.root, [part], ["segment_id"]).to_series().cast(pl.String).str.starts_with(f"{tier}-").any()
-            for part in parts
-        )
 
     def adopt(self, change: Change) -> None:
         """Move a change's staged files into place."""

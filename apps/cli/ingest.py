@@ -37,10 +37,9 @@ def command(
     """
     from ...schemas.errors import MyodbError, UsageError
     from ...schemas.project import check_corpus_name, local_project
-    from ...tasks.ingest import IngestRequest, finish_ingest, plan_ingest
-    from ...tasks.upkeep import has_work
+    from ...tasks.ingest import IngestRequest
+    from ...tasks.upkeep import report_if_current
     from ...warehouse.api import Warehouse
-    from ...warehouse.mirror import refresh_mirror
 
     found, project = resolve_corpus(path, flags, corpus), local_project()
     try:
@@ -51,17 +50,13 @@ def command(
     request = IngestRequest(corpus=name, root=found.root, only=found.only, settings=found.settings)
     if name not in project.corpora:
         request = _with_last_settings(wh, request)
-    plan = plan_ingest(wh, request)
-    if has_work(wh, plan, project.quality):
+    if (report := report_if_current(wh, request, project.quality)) is None:
         wh.close()
         with running_flows(wh.root):
             from ...flows.ingest import ingest_flow
 
             request = request.model_copy(update={"settle_s": _SETTLE_S})
             report = ingest_flow(wh.root, request, project.quality, project.cluster)
-    else:
-        report = finish_ingest(wh, plan)
-        refresh_mirror(wh.root)
     show_report(report)
     if report.errors.height:
         raise typer.Exit(1)

@@ -25,8 +25,7 @@ _CORPORA = """
 """
 _RUNS = """
     SELECT r.run_id, r.corpus, r.status, r.protocol, r.metric, round(m.value, 3) AS score, r.trust
-    FROM runs r LEFT JOIN metrics m
-        ON m.run_id = r.run_id AND m.protocol = r.protocol AND m.metric = r.metric AND m.model = 'main' AND m.fold IS NULL
+    FROM runs r LEFT JOIN (FROM metrics WHERE model = 'main' AND fold IS NULL) m USING (run_id, protocol, metric)
     ORDER BY r.started_at DESC LIMIT 10
 """
 

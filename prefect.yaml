@@ -1,0 +1,48 @@
+# myodb's deployments. `myodb up` serves them on a local server, with the schedules of the project file.
+# For a Prefect server of your own, see docs/operations.md. Workers start in a temporary folder: paths must be absolute.
+name: myodb
+
+# The flows come from the installed package, so there is no code to build, push or pull.
+build: null
+push: null
+pull: []
+
+definitions:
+  work_pool: &work_pool
+    name: myodb
+  parameters: &parameters
+    project: "{{ $MYODB_PROJECT }}"
+    warehouse: "{{ $MYODB_WAREHOUSE }}"
+
+deployments:
+  - name: ingest
+    description: Ingest new and changed files, and measure their quality.
+    entrypoint: myodb.flows.project.ingest_project
+    parameters: *parameters
+    work_pool: *work_pool
+    schedules:
+      - cron: "*/5 * * * *"
+    concurrency_limit:
+      limit: 1
+      # The run under way, or the next one, takes the same files.
+      collision_strategy: CANCEL_NEW
+
+  - name: refresh
+    description: Bring ingest, quality, features and training up to date.
+    entrypoint: myodb.flows.project.refresh_project
+    parameters: *parameters
+    work_pool: *work_pool
+    schedules:
+      - cron: "0 2 * * *"
+    concurrency_limit:
+      limit: 1
+      collision_strategy: CANCEL_NEW
+
+  - name: train
+    description: Train one recipe on one corpus, on demand.
+    entrypoint: myodb.flows.project.train_on_demand
+    parameters: *parameters
+    work_pool: *work_pool
+    concurrency_limit:
+      limit: 1
+      collision_strategy: ENQUEUE

@@ -1,0 +1,72 @@
+"""Deliberate deletion: the only way that stored data goes away without a replacement."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from ..schemas.errors import MyodbError, suggest
+from ..schemas.tables import contracts
+from .api import Warehouse
+from .change import Change
+from .manifest import FEATURE_PREFIX
+
+
+@dataclass(frozen=True)
+class Removal:
+    """Parts of one corpus; the whole corpus if none is named. Feature tables go by their name without the prefix."""
+
+    corpus: str
+    recordings: tuple[str, ...] = ()
+    runs: tuple[str, ...] = ()
+    feature_tables: tuple[str, ...] = ()
+
+    @property
+    def is_whole(self) -> bool:
+        return not (self.recordings or self.runs or self.feature_tables)
+
+
+def with_dependents(wh: Warehouse, asked: Removal) -> Removal:
+    """Check the names, and add the corpus's runs, whose models may have learnt from a removed recording."""
+    corpus = asked.corpus
+    wh.require_corpus(corpus)
+    recordings = wh.table("recordings", corpus)["recording_id"].to_list()
+    runs = wh.table("runs", corpus)["run_id"].to_list()
+    _require_known(corpus, "recording", asked.recordings, recordings)
+    _require_known(corpus, "run", asked.runs, runs)
+    _require_known(corpus, "feature table", asked.feature_tables, wh.table("feature_tables", corpus)["name"].to_list())
+    if not asked.recordings:
+        return asked
+    if set(asked.recordings) == set(recordings):
+        return Removal(corpus)
+    return Removal(corpus, asked.recordings, tuple(runs), asked.feature_tables)
+
+
+def _require_known(corpus: str, what: str, names: Sequence[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise MyodbError(f"Corpus '{corpus}' has no {what} '{name}'. {suggest(name, known, most=5)}")
+
+
+def stage_removal(wh: Warehouse, change: Change, removal: Removal) -> None:
+    corpus = removal.corpus
+    if removal.is_whole:
+        change.deleted_corpora.append(corpus)
+        return
+    if removal.recordings:
+        _stage_recordings(wh, change, corpus, set(removal.recordings))
+    for table in contracts().values():
+        if "run_id" in table.polars_schema:
+            change.delete(table.name, corpus, run_id=removal.runs)
+    change.deleted_artifacts += [f"runs/{run_id}" for run_id in removal.runs]
+    for name in removal.feature_tables:
+        change.delete(FEATURE_PREFIX + name, corpus)
+        change.delete("feature_tables", corpus, name=[name])
+        change.delete("feature_recordings", corpus, name=[name])
+
+
+def _stage_recordings(wh: Warehouse, change: Change, corpus: str, doomed: set[str]) -> None:
+    paths = dict(wh.table("recordings", corpus, ["recording_id", "source_path"]).iter_rows())
+    emptied = list({paths[name] for name in doomed} - {path for name, path in paths.items() if name not in doomed})
+    change.delete_recordings(corpus, doomed)
+    change.delete("sources", corpus, source_path=emptied)
+    change.delete("ingest_issues", corpus, source_path=emptied)
+    change.erase_samples = True
