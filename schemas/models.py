@@ -38,14 +38,18 @@ class Lda(Strict):
 
 
 class FilterbankLda(Strict):
-    """LDA on a window's slow waveform and on its power by band and by part, for each channel and pair of channels."""
+    """LDA on a window's slow waveform and on its channels' covariance in each band and in each of `parts` stretches.
+
+    `shift`: also train on copies moved in time by up to this share of the window.
+    """
 
     takes: ClassVar[str] = "RAW"
     name: Literal["filterbank-lda"] = "filterbank-lda"
-    shrinkage: float = Field(0.4, gt=0, le=1)
+    shrinkage: float = Field(0.5, gt=0, le=1)
     bands_hz: list[Band] = Field([(1, 8), (8, 20), (20, 50), (70, 110)], min_length=1)
-    parts: int = Field(3, ge=1, le=100)
+    parts: int = Field(6, ge=1, le=100)
     waveform_points: int = Field(12, ge=2, le=200)
+    shift: float = Field(0.067, ge=0, le=0.5)
 
 
 class Mlp(Strict):
@@ -93,6 +97,23 @@ class Cnn(Strict):
     dropout: Dropout = 0.25
 
 
+class EnvelopeCnn(Strict):
+    """A 1-D CNN on each EMG channel's band power over `frames`, beside the course of any other channel.
+
+    In training, `gain` is the deviation of each channel's random log gain, and `swap` the chance that an EMG channel
+    is taken from another window, so that no single electrode decides.
+    """
+
+    takes: ClassVar[str] = "RAW"
+    name: Literal["envelope-cnn"] = "envelope-cnn"
+    bands_hz: list[Band] = Field([(0, 20), (20, 60), (60, 150), (150, 500)], min_length=1)
+    frames: int = Field(15, ge=5, le=1000)
+    width: int = Field(64, ge=1, le=1024)
+    dropout: Dropout = 0.3
+    gain: float = Field(0.3, ge=0, le=5)
+    swap: float = Field(0.2, ge=0, lt=1)
+
+
 ModelSpec = Annotated[
-    Lda | FilterbankLda | Mlp | ArticulatoryMlp | ConvLstm | CapsuleNet | Cnn, Field(discriminator="name")
+    Lda | FilterbankLda | Mlp | ArticulatoryMlp | ConvLstm | CapsuleNet | Cnn | EnvelopeCnn, Field(discriminator="name")
 ]

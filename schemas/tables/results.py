@@ -37,7 +37,14 @@ METRICS = Table(
         RUN_ID,
         CORPUS,
         _PROTOCOL,
+        Column("leaky", "bool", "True where the protocol tests on windows that neighbour training windows."),
         _MODEL,
+        Column(
+            "role",
+            "text",
+            "A `variant` has the main model's target; a `part` of the main model has its own.",
+            values=("main", "control", "variant", "part"),
+        ),
         Column("fold", "int", "Null for the overall score."),
         Column("metric", "text", "`accuracy`, `wer`, ...", required=True),
         Column("value", "float", "The score."),
@@ -95,4 +102,19 @@ CURVES = Table(
     ),
 )
 
-TABLES = (RUNS, METRICS, GROUP_METRICS, PREDICTIONS, CURVES)
+SEARCHES = Table(
+    "searches",
+    "Each point of a grid search, scored on validation data.",
+    (
+        RUN_ID,
+        CORPUS,
+        _PROTOCOL,
+        _MODEL,
+        Column("fold", "int", "The fold."),
+        Column("settings", "text", "The point, as JSON.", required=True),
+        Column("val_loss", "float", "Its cross-entropy on the fold's validation data."),
+        Column("chosen", "bool", "True for the point that was tested.", required=True),
+    ),
+)
+
+TABLES = (RUNS, METRICS, GROUP_METRICS, PREDICTIONS, CURVES, SEARCHES)

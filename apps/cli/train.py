@@ -1,0 +1,59 @@
+"""`myodb train`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .common import CorpusOption, SetOption, WarehouseOption, open_warehouse, print_frame, running_flows, say
+
+if TYPE_CHECKING:
+    from ...warehouse.api import Warehouse
+
+_SCORES = """
+    SELECT s.protocol || CASE WHEN leaky THEN ' (leaky)' ELSE '' END AS protocol, model,
+        format('{:.1f}%', 100 * value) AS score, format('{:.1f}% to {:.1f}%', 100 * ci_low, 100 * ci_high) AS interval
+    FROM scores s JOIN runs r USING (run_id)
+    WHERE run_id = ? AND role IS DISTINCT FROM 'part'
+    ORDER BY s.protocol != r.protocol, s.protocol, model != 'main', role DESC, model
+"""
+_TRUST = {"ok": "sound", "warn": "take care", "bad": "do not trust this score"}
+
+
+def command(
+    recipe: Annotated[str, typer.Argument(metavar="RECIPE", help="A name from `myodb recipes`, or a YAML file.")],
+    corpus: CorpusOption,
+    overrides: SetOption = None,
+    warehouse: WarehouseOption = None,
+) -> None:
+    """Train a model, score it beside its controls, and say whether to believe the score.
+
+    Examples:
+
+        myodb train lda --corpus lower-limb
+        myodb train limb-best --corpus lower-limb --set training.epochs=10 --set "select.kinds=[emg]"
+    """
+    from ...schemas.project import local_project
+    from ...tasks.recipes import load_recipe
+    from ...tasks.training import preparation_jobs
+
+    loaded, project = load_recipe(recipe, overrides or ()), local_project()
+    with open_warehouse(warehouse) as wh:
+        wh.require_corpus(corpus)
+        list(preparation_jobs(wh, corpus, loaded))  # Refuses a wrong channel, tier or label before a server starts.
+        with running_flows(wh.root):
+            from ...flows.train import train_flow
+
+            run_id = train_flow(wh.root, corpus, recipe, overrides or [], project.cluster)
+        show_run(wh, run_id)
+    say(f"Next: `myodb explore` shows this run, and `myodb predict {run_id} PATH` labels new files.")
+
+
+def show_run(wh: "Warehouse", run_id: str) -> None:
+    run = wh.sql("FROM runs JOIN corpora USING (corpus) WHERE run_id = ?", [run_id]).row(0, named=True)
+    print(f"Run {run_id}: {run['recipe']} on {run['corpus']}{' (simulated)' if run['simulated'] else ''}\n")
+    print_frame(wh.sql(_SCORES, [run_id]).rename({"score": run["metric"], "interval": "95% interval"}))
+    if run["published"] is not None:
+        print(f"\nThe study reports {run['published']:.1%}, on its own data and by its own protocol.")
+    print(f"\nVerdict: {_TRUST[run['trust']]}.")
+    for line in run["verdict"].splitlines():
+        print(f"- {line}")

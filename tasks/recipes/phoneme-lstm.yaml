@@ -1,0 +1,25 @@
+description: The phoneme study (NeuroTechSC 2023). Two convolutions and two LSTMs on 40 ms of raw samples.
+published: 0.991
+
+select:
+  rest: keep  # Silence is a class.
+windows: {size: 10}
+features: [RAW]
+
+preprocess: [standardize]
+model:
+  name: conv-lstm
+  scale: 1
+  dropout: 0.5
+training:
+  epochs: 80  # The study: up to 1,000.
+  batch_size: 128
+  learning_rate: 0.002
+  schedule: plateau
+  patience: 16
+  l2: 0.0001
+
+evaluation:
+  protocols: [random-windows, strictest]
+  folds: 3
+  test_share: 0.2
