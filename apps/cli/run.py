@@ -7,12 +7,13 @@ import typer
 
 from .common import WarehouseOption, running_flows, say, warehouse_root
 
-ProjectArgument = Annotated[
-    Path, typer.Argument(metavar="[PROJECT]", help="The project file; `myodb init` writes one.")
-]
 
-
-def command(project: ProjectArgument = Path("myodb.yaml"), warehouse: WarehouseOption = None) -> None:
+def command(
+    project: Annotated[
+        Path, typer.Argument(metavar="[PROJECT]", help="The project file; `myodb init` writes one.")
+    ] = Path("myodb.yaml"),
+    warehouse: WarehouseOption = None,
+) -> None:
     """Bring a project up to date: ingest, quality, features and training. What is current is skipped.
 
     The exit status is 1 if a file is refused or a step fails; the other steps still run.

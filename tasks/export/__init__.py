@@ -1,0 +1,1 @@
+"""Data out of the warehouse, in formats that other tools read."""

@@ -1,0 +1,1 @@
+"""Public corpora, downloaded from pinned commits and checked against their checksums."""
