@@ -1,0 +1,48 @@
+"""What a reader module provides."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...schemas.recording import Recording
+from .source import Source
+from .source_file import SourceFile
+
+
+class Folders:
+    """Directory listings, each made once, for finding a file's companions without opening anything."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self._names: dict[Path, dict[str, str]] = {}
+
+    def names(self, folder: Path) -> dict[str, str]:
+        """The folder's entries by their name in lower case; empty if there is no such folder."""
+        if folder not in self._names:
+            try:
+                self._names[folder] = {name.lower(): name for name in sorted(os.listdir(folder))}  # noqa: PTH208
+            except (FileNotFoundError, NotADirectoryError, PermissionError):
+                self._names[folder] = {}
+        return self._names[folder]
+
+    def find(self, folder: Path, name: str) -> Path | None:
+        """The entry with this name in any case, gzipped or not."""
+        names, name = self.names(folder), name.lower()
+        found = names.get(name) or names.get(f"{name}.gz")
+        return folder / found if found else None
+
+
+@dataclass(frozen=True)
+class Format:
+    """A file format.
+
+    detect: whether a file's content is in this format.
+    group: for formats whose recordings span several files. Given the files found, it yields a Source for each
+        recording among them, going by names alone.
+    """
+
+    name: str
+    read: Callable[[SourceFile], list[Recording]]
+    detect: Callable[[SourceFile], bool]
+    group: Callable[[list[Path], Folders], Iterable[Source]] | None = None

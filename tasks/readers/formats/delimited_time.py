@@ -1,0 +1,110 @@
+"""A table's time column as seconds, and the rate that it implies."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ..channel_names import words
+from ..rates import overall_rate
+from ..source_file import SourceFile
+from ..text.table import is_text
+
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_UNIT_WORDS = {
+    "ms": re.compile(r"\b(ms|msec|millis(econds?)?)\b"),
+    "us": re.compile(r"\b([uμ]s|usec|micros(econds?)?)\b"),
+    "ns": re.compile(r"\b(ns|nanos(econds?)?)\b"),
+    "s": re.compile(r"\b(s|secs?|seconds?)\b"),
+}
+# Less than a factor of 1,000 apart, so at most one unit can put a rate between them.
+_PLAUSIBLE_HZ = (45.0, 10_500.0)
+_UNIX_SECONDS = (1e9, 2.5e9)
+_CLOCK = r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)"
+_DAY_S = 86400.0
+_GAP_STEPS = 1.75
+
+
+class Timing(NamedTuple):
+    """`timestamps` (seconds from the first sample) is None where the rate says it all, or the times are not true."""
+
+    rate_hz: float | None = None
+    timestamps: np.ndarray | None = None
+
+
+def read_timing(file: SourceFile, heading: str, column: np.ndarray, needed: bool) -> Timing:
+    """`needed`: there is no other source for the rate, so times in an unknown unit are refused."""
+    seconds = _clock_seconds(column) if is_text(column) else _scaled(file, heading, column, needed)
+    if seconds is None or np.isfinite(seconds).sum() < 2:
+        return Timing()
+    known = np.flatnonzero(np.isfinite(seconds))
+    steps = np.diff(seconds[known]) / np.diff(known)
+    usual = float(np.median(steps))
+    regular = steps[np.abs(steps - usual) <= usual / 2] if usual > 0 else steps[:0]
+    if len(regular) < 0.9 * len(steps):  # Uneven sampling, a coarse clock, or samples that arrive in bursts.
+        if (steps < 0).any():
+            file.warn("bad_timestamps", "its times run backwards in places, so they give no rate.")
+            return Timing()
+        is_true = len(known) == len(seconds) and bool((steps > 0).all())
+        overall = overall_rate(seconds[known])
+        rate_hz = overall and overall * (known[-1] - known[0]) / (len(known) - 1)
+        return Timing(rate_hz and _tidy(rate_hz, 1 / len(steps)), seconds - seconds[0] if is_true else None)
+    rate_hz = _tidy(1 / regular.mean(), np.ptp(regular) / regular.sum())
+    if (steps < 0).any():
+        file.warn("bad_timestamps", f"its times run backwards {(steps < 0).sum():,} time(s), so they are not stored.")
+    elif len(gaps := steps[steps > _GAP_STEPS * usual]):
+        lost = (gaps - usual).sum()
+        file.warn("time_gaps", f"has {len(gaps):,} gap(s) in time, {lost:.3g} s in all. Nothing was filled in.")
+    elapsed = seconds - seconds[0]
+    is_even = bool((np.abs(elapsed * rate_hz - np.arange(len(seconds))) < 0.01).all())
+    return Timing(rate_hz, elapsed if len(known) == len(seconds) and (steps > 0).all() and not is_even else None)
+
+
+def _tidy(rate_hz: float, uncertainty: float) -> float:
+    """A whole number of hertz where the times cannot tell the difference."""
+    if not 1 <= rate_hz < 1e9:
+        return float(rate_hz)
+    is_whole = abs(round(rate_hz) - rate_hz) <= rate_hz * max(uncertainty, 1e-7)
+    return float(round(rate_hz)) if is_whole else float(f"{rate_hz:.7g}")
+
+
+def _scaled(file: SourceFile, heading: str, values: np.ndarray, needed: bool) -> np.ndarray | None:
+    known = values[np.isfinite(values)]
+    if len(known) < 2:
+        return None
+    unit = file.settings.time_unit or next((u for u, name in _UNIT_WORDS.items() if name.search(words(heading))), None)
+    unit = unit or next((u for u, s in _SECONDS.items() if _UNIX_SECONDS[0] < known[0] * s < _UNIX_SECONDS[1]), None)
+    unit = unit or _only_plausible_unit(file, known, needed)
+    return None if unit is None else (values - known[0]) * _SECONDS[unit]
+
+
+def _only_plausible_unit(file: SourceFile, known: np.ndarray, needed: bool) -> str | None:
+    steps = np.diff(known)
+    step = float(np.median(steps)) or float(steps.mean())
+    counts_rows = known[0] in (0, 1) and (steps == 1).all()
+    for unit in ("s", "ms", "us") if step > 0 and not counts_rows else ():
+        rate_hz = 1 / (step * _SECONDS[unit])
+        fits = _PLAUSIBLE_HZ[0] <= rate_hz <= _PLAUSIBLE_HZ[1]
+        # A clock in milliseconds or finer ticks in whole numbers; tenths of a second would pass for 10 kHz.
+        if fits and (unit == "s" or step > 0.2):
+            if unit != "s":
+                file.note("time_unit_assumed", f"its times are read as {unit}, the only unit that gives an EMG rate.")
+            return unit
+    if needed and step > 0:
+        raise file.refusal(
+            "rate_needed",
+            f"its time column goes up by {step:g} in an unknown unit. Give --rate HZ, or set `time_unit`.",
+        )
+    return None
+
+
+def _clock_seconds(column: np.ndarray) -> np.ndarray | None:
+    """Times of day, with or without a date. Only the clock is read, so the order of day and month cannot mislead."""
+    import polars as pl
+
+    parts = pl.Series(column.tolist(), dtype=pl.String).str.extract_groups(_CLOCK).struct.unnest()
+    hours, minutes, seconds = (part.str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy() for part in parts)
+    clock = hours * 3600 + minutes * 60 + seconds
+    if np.isnan(clock).mean() > 0.5:
+        return None
+    return clock + _DAY_S * np.cumsum(np.diff(clock, prepend=clock[0]) < -_DAY_S * 0.9)

@@ -1,0 +1,138 @@
+"""Delsys Trigno CSV, as exported by EMGworks, its File Utility, or Trigno Discover.
+
+Each channel has its own rate, and usually its own time column before it; the columns of slower channels end early.
+EMGworks opens with a `Label:` line for each channel, which an export may leave out. Discover has rows of sensor
+names, channel names and rates.
+"""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ....schemas.recording import Recording
+from ..channel_names import describe_channels, split_unit, words
+from ..format import Format
+from ..rates import Rate, choose_rate, overall_rate
+from ..source_file import SourceFile
+from ..streams import Trace, streams_by_rate
+from ..text.cells import is_blank, split, to_float
+from ..text.table import Table, read_table
+
+_NUMBER = r"\d+(?:[.,]\d+)?(?:e[+-]?\d+)?"
+_LABEL = re.compile(
+    rf"label: *(?P<name>.+?) +sampling frequency: *(?P<hz>{_NUMBER}) +number of points: *(?P<count>\d{{1,12}})"
+    r"(?:.*? unit: *(?P<unit>.*?) *domain unit)?",
+    re.IGNORECASE,
+)
+_EMGWORKS_HEADER = re.compile(rb'^[ "]*x ?\[s\].*', re.MULTILINE | re.IGNORECASE)
+_DISCOVER_RATES = re.compile(rb"^.{0,40}\d ?hz\b.*", re.MULTILINE | re.IGNORECASE)
+_TIME = re.compile(r"x s( \d+)?|.* time series( s)?")
+_HEADER_BYTES = 1 << 18
+
+
+class _Column(NamedTuple):
+    name: str
+    unit: str | None = None
+    rate_hz: float | None = None
+    count: int | None = None
+
+
+def detect(file: SourceFile) -> bool:
+    labelled = b"sampling frequency:" in file.head and b"number of points:" in file.head
+    return labelled or b"trigno discover" in file.head or _EMGWORKS_HEADER.search(file.head) is not None
+
+
+def read(file: SourceFile) -> list[Recording]:
+    columns, start = _discover_header(file) if b"trigno discover" in file.head else _emgworks_header(file)
+    table = read_table(file, start, ragged=True)
+    signals = [i for i, column in enumerate(columns) if column.name and not _TIME.fullmatch(words(column.name))]
+    channels = describe_channels([columns[i].name for i in signals], [columns[i].unit for i in signals])
+    traces: list[Trace] = []
+    for position, channel in zip(signals, channels, strict=True):
+        values, rate = _values_and_rate(file, table, columns, position)
+        if rate is None:
+            file.warn("empty_column", f"{channel.name} has no samples and was left out.")
+            continue
+        # Rates worked out from rounded times differ in their last digits.
+        rate = next((other.rate for other in traces if abs(other.rate.hz / rate.hz - 1) < 1e-5), rate)
+        traces.append(Trace(channel, values, rate))
+        if len(values) < (columns[position].count or 0) and channel.kind == "emg":
+            file.warn("fewer_samples", "holds fewer samples than its header counts: it may have been cut short.")
+    if not traces:
+        raise file.refusal("empty", "holds no samples. Export it again.")
+    streams = streams_by_rate(traces)
+    choose_rate(file, stated=streams[0].sample_rate_hz)
+    return [Recording(file.recording_id, streams)]
+
+
+def _cells(line: str) -> list[str]:
+    return split(line, "\t" if "\t" in line else ";" if ";" in line else ",")
+
+
+def _emgworks_header(file: SourceFile) -> tuple[list[_Column], int]:
+    """The columns, and the byte at which the rows begin."""
+    header = _EMGWORKS_HEADER.search(file.text, 0, _HEADER_BYTES)
+    if not header:
+        raise file.refusal("bad_header", "has no header row that starts with X[s]. Export it again.")
+    labels = {}
+    for line in file.text[: header.start()].decode().split("\n"):
+        if found := _LABEL.search(line[:500]):
+            labels[words(found["name"])] = _Column(
+                found["name"], found["unit"], to_float(found["hz"]), int(found["count"])
+            )
+    columns = []
+    for heading in _cells(header[0].decode(errors="replace")):
+        name, unit = (heading, None) if _TIME.fullmatch(words(heading)) else split_unit(heading)
+        columns.append(labels.get(words(heading)) or labels.get(words(name)) or _Column(name, unit))
+    return columns, header.end() + 1
+
+
+def _discover_header(file: SourceFile) -> tuple[list[_Column], int]:
+    found = next(
+        (line for line in _DISCOVER_RATES.finditer(file.text, 0, _HEADER_BYTES) if b"sensor" not in line[0].lower()),
+        None,
+    )
+    above = [line for line in file.text[: found.start() if found else 0].decode().split("\n") if not is_blank(line)]
+    if not found or len(above) < 3:
+        raise file.refusal("bad_header", "lacks Trigno Discover's rows of sensors and rates. Export it again.")
+    sensors = _cells(above[-3] if "mode" in above[-2].lower() else above[-2])
+    rates, columns, sensor = _cells(found[0].decode(errors="replace")), [], ""
+    for position, heading in enumerate(_cells(above[-1])):
+        sensor = "".join(sensors[position : position + 1]) or sensor
+        rate = re.fullmatch(rf"({_NUMBER}) ?hz", "".join(rates[position : position + 1]), re.IGNORECASE)
+        name, unit = split_unit(heading)
+        if rate:
+            columns.append(_Column(f"{sensor}: {name}" if sensor else name, unit, to_float(rate[1])))
+        else:
+            columns.append(_Column(heading if _TIME.fullmatch(words(heading)) else ""))
+    return columns, found.end() + 1
+
+
+def _values_and_rate(
+    file: SourceFile, table: Table, columns: list[_Column], position: int
+) -> tuple[np.ndarray, Rate | None]:
+    """A channel up to its end, which its own time column tells where it has one."""
+    column = columns[position]
+    values = table.numbers(file, [position])[:, 0] if position < len(table.columns) else np.empty(0)
+    clock = next((i for i in range(position, -1, -1) if _TIME.fullmatch(words(columns[i].name))), None)
+    seconds = None if clock is None or not len(values) else table.numbers(file, [clock])[:, 0]
+    if seconds is not None and clock == position - 1:
+        # Some exports fill the rest of both columns with zeros.
+        length = int(np.argmax(np.nan_to_num(seconds, nan=-np.inf))) + 1
+    else:
+        length = int(np.flatnonzero(~np.isnan(values)).max(initial=-1)) + 1
+    values = values[: min(length, column.count or length) if clock != position - 1 else length]
+    if np.isnan(values).all():
+        return values, None
+    implied = None if seconds is None else overall_rate(seconds[: len(values)])
+    stated = column.rate_hz
+    if stated and implied and clock != position - 1 and abs(implied / stated - 1) > 0.01:
+        stated = None  # One time column for all: the export resampled this channel.
+    hz = stated or (implied and float(f"{implied:.7g}"))
+    if not hz or not 1e-6 <= hz <= 1e7:
+        return values, choose_rate(file)
+    return values, Rate(hz, "stated" if stated else "timestamps")
+
+
+FORMAT = Format("delsys", read, detect)

@@ -1,0 +1,1 @@
+"""Reads pandas tables out of pickles without running anything, and without pandas."""

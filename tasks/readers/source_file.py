@@ -1,0 +1,127 @@
+"""A file as a reader sees it: its bytes, its text, and a place to report."""
+
+import gzip
+import io
+import re
+import stat
+import unicodedata
+import zlib
+from functools import cached_property
+from pathlib import Path
+
+from ...schemas.errors import RefusedFile
+from ...schemas.path_pattern import match_pattern
+from ...schemas.settings import CorpusSettings
+from . import limits
+from .source import Issue, Reading, Source, relative_to
+from .text.decoding import NotText, to_utf8
+
+HEAD_BYTES = 4096
+_EXTENSIONS = re.compile(r"(?<=[^/])(\.[a-z][a-z0-9]{0,7})?(\.gz)?$", re.IGNORECASE)
+
+
+def without_extensions(name: str) -> str:
+    """`a/b.csv.gz` gives `a/b`; a number after a dot, as in `trial.1`, is part of the name."""
+    return _EXTENSIONS.sub("", name, count=1) if "." in name else name
+
+
+class SourceFile:
+    """The one way in for every reader. Messages open with the file's path from the corpus's root."""
+
+    def __init__(self, source: Source, settings: CorpusSettings, reading: Reading, path: Path | None = None) -> None:
+        self.source = source
+        self.settings = settings
+        self.reading = reading
+        self.path = path or source.path
+        self.name = relative_to(source.root, self.path)
+
+    def companion(self, path: Path) -> "SourceFile":
+        return SourceFile(self.source, self.settings, self.reading, path)
+
+    @property
+    def recording_id(self) -> str:
+        return unicodedata.normalize("NFC", without_extensions(self.name))
+
+    @property
+    def stem(self) -> str:
+        return self.recording_id.rpartition("/")[2]
+
+    @cached_property
+    def path_fields(self) -> dict[str, str] | None:
+        """What the `pattern` setting finds in the path; None if the path does not fit it."""
+        if self.settings.pattern is None:
+            return {}
+        return match_pattern(self.settings.pattern, f"{self.source.root.as_posix()}/{self.name}")
+
+    @cached_property
+    def content(self) -> bytes:
+        """The file's bytes, after gzip. May be empty."""
+        try:
+            status = self.path.stat()
+            if not stat.S_ISREG(status.st_mode):
+                raise self.refusal("unreadable", "is not a regular file. Move it out of the corpus.")
+            self.check_size(status.st_size)
+            raw = self.path.read_bytes()
+        except (FileNotFoundError, PermissionError) as error:  # Other faults may pass, so the caller can retry.
+            raise self.refusal("unreadable", f"cannot be opened: {error.strerror}. Check the file.") from None
+        is_gzip = raw.startswith(b"\x1f\x8b\x08") and self.path.suffix != ".adc"  # Headerless samples may start so.
+        return self._gunzip(raw) if is_gzip else raw
+
+    @cached_property
+    def text(self) -> bytes:
+        """The content as UTF-8, with `\\n` line ends and no byte-order mark."""
+        try:
+            text, guessed = to_utf8(self.content, self.settings.encoding)
+        except NotText as error:
+            raise self.refusal("not_text", str(error)) from None
+        if guessed:
+            self.warn("encoding_assumed", f"is not UTF-8; read as {guessed}. If names look wrong, set `encoding`.")
+        return text
+
+    @cached_property
+    def head(self) -> bytes:
+        """The start of `text` in lower case, for telling formats apart."""
+        return self.text[:HEAD_BYTES].lower()
+
+    @property
+    def lines(self) -> list[str]:
+        return self.text.decode().split("\n")
+
+    def refusal(self, code: str, cause_and_remedy: str) -> RefusedFile:
+        return RefusedFile(code, f"{self.name}: {cause_and_remedy}")
+
+    def warn(self, code: str, message: str) -> None:
+        self.reading.issues.append(Issue("warning", code, f"{self.name}: {message}"))
+
+    def note(self, code: str, message: str) -> None:
+        self.reading.issues.append(Issue("info", code, f"{self.name}: {message}"))
+
+    def check_size(self, n_bytes: int) -> None:
+        if n_bytes > limits.MAX_FILE_BYTES:
+            size, most = n_bytes / limits.GIB, limits.MAX_FILE_BYTES / limits.GIB
+            raise self.refusal("too_large", f"is {size:.1f} GiB, over the limit of {most:g} GiB. Split it.")
+
+    def check_channel_count(self, count: int) -> None:
+        if count > limits.MAX_CHANNELS:
+            raise self.refusal(
+                "too_many_channels",
+                f"has {count:,} channels, over the limit of {limits.MAX_CHANNELS:,}. "
+                "If its rows are channels, transpose it so that each row is a sample.",
+            )
+
+    def _gunzip(self, raw: bytes) -> bytes:
+        most = limits.max_decompressed_bytes(len(raw))
+        unpacked = io.BytesIO()
+        try:
+            with gzip.GzipFile(fileobj=io.BytesIO(raw)) as stream:
+                while unpacked.tell() <= most and (block := stream.read(1 << 22)):
+                    unpacked.write(block)
+        except EOFError:
+            raise self.refusal("truncated", "the gzip data is cut short. Copy the file again.") from None
+        except (gzip.BadGzipFile, zlib.error) as error:
+            raise self.refusal("damaged", f"the gzip data is damaged ({error}). Copy the file again.") from None
+        if unpacked.tell() > most:
+            raise self.refusal(
+                "too_large", f"unpacks to over {most >> 20:,} MiB, the limit for its size. Unpack or split it yourself."
+            )
+        return unpacked.getvalue()

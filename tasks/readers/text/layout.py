@@ -1,0 +1,186 @@
+"""Finds how a text table is laid out: its separator, where its header is, and where the rows begin."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+from ..channel_names import is_unit
+from ..source_file import SourceFile
+from .cells import WHITESPACE, decimal_mark, is_blank, is_comment, is_missing, is_number, split, trimmed
+
+_DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)  # In order of preference: a comma may be a decimal mark.
+_HEAD_LINES = 400
+_HEAD_BYTES = 1 << 20
+_SAMPLE_ROWS = 16
+_DIGIT = re.compile("[0-9]")
+
+
+@dataclass
+class Layout:
+    """`numeric` and `textual` hold column positions; a column that is empty near the top is in neither."""
+
+    delimiter: str
+    decimal: str | None
+    width: int
+    numeric: set[int]
+    textual: set[int]
+    names: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    preamble: list[str] = field(default_factory=list)
+    offset: int = 0
+
+    @property
+    def fewest_cells(self) -> int:
+        """A row may leave out trailing cells only if no number belongs there."""
+        return max(self.numeric) + 1
+
+    def holds_numbers(self, cells: list[str]) -> bool:
+        """Whether each cell where a number belongs has one, or is missing."""
+        return all(is_number(cells[i]) or is_missing(cells[i]) for i in self.numeric if i < len(cells))
+
+    def is_row(self, cells: list[str]) -> bool:
+        filled = [cells[i] for i in self.numeric if i < len(cells) and cells[i]]
+        numbers = sum(is_number(cell) or is_missing(cell) for cell in filled)
+        return len(cells) >= self.fewest_cells and numbers > 0 and 3 * numbers >= 2 * len(filled)
+
+
+def find_layout(file: SourceFile, start: int = 0) -> Layout:
+    """The layout of the table that begins at byte `start` of the text, or after titles below it."""
+    raw_lines = file.text[start : start + _HEAD_BYTES].split(b"\n", _HEAD_LINES)
+    if len(raw_lines) > 1 and (len(raw_lines) > _HEAD_LINES or len(file.text) > start + _HEAD_BYTES):
+        raw_lines.pop()
+    lines = [line.decode(errors="ignore") for line in raw_lines]
+    layout = _row_shape(file, lines)
+    first = _first_row(lines, layout)
+    first = _take_header(file, lines, first, layout)
+    layout.offset = start + sum(len(line) + 1 for line in raw_lines[:first])
+    return layout
+
+
+def _row_shape(file: SourceFile, lines: list[str]) -> Layout:
+    candidates = [line for line in lines if _DIGIT.search(line) and not is_comment(line)]
+    lower_half = candidates[len(candidates) // 2 if len(candidates) > 4 else 0 :]
+    sample = lower_half[:: len(lower_half) // _SAMPLE_ROWS + 1]
+    delimiter = _delimiter(file, sample, lines)
+    rows = [row for line in sample if any(map(is_number, row := split(line, delimiter)))]
+    if not rows or 3 * len(rows) < len(sample):
+        raise file.refusal(
+            "unknown_format",
+            "holds no rows of numbers, so it is no recording in a known format. Remove it, or list it under `exclude`.",
+        )
+    width = max(Counter(map(len, rows)).items(), key=lambda item: (item[1], item[0]))[0]
+    columns = [[cell for cell in column if not is_missing(cell)] for column in _columns(rows, width)]
+    numeric = {i for i, cells in enumerate(columns) if cells and 2 * sum(map(is_number, cells)) >= len(cells)}
+    if not numeric:
+        raise file.refusal("unknown_format", "has no column of numbers. Remove it, or list it under `exclude`.")
+    file.check_channel_count(len(numeric) // 2)  # Some formats give each channel a time column.
+    decimal = file.settings.decimal or decimal_mark(
+        (cell for i in numeric for cell in columns[i] if is_number(cell)), delimiter
+    )
+    return Layout(delimiter, decimal, width, numeric, {i for i, cells in enumerate(columns) if cells} - numeric)
+
+
+def _columns(rows: list[list[str]], width: int) -> list[tuple[str, ...]]:
+    return list(zip(*(row for row in rows if len(row) == width), strict=True))
+
+
+def _delimiter(file: SourceFile, sample: list[str], lines: list[str]) -> str:
+    """The separator that turns the largest share of the sample into numbers."""
+    best, best_share = "\t", 0.0
+    for delimiter in _DELIMITERS:
+        if 2 * sum(delimiter in line for line in sample) < len(sample):
+            continue
+        cells = [cell for line in sample for cell in split(line, delimiter) if not is_missing(cell)]
+        share = sum(is_number(cell) and not cell.endswith(",") for cell in cells) / max(len(cells), 1)
+        if share > best_share:
+            best, best_share = delimiter, share
+        if share == 1:
+            break
+    return "\t" if best == "," and _comma_is_decimal(file, sample, lines) else best
+
+
+def _comma_is_decimal(file: SourceFile, sample: list[str], lines: list[str]) -> bool:
+    """Whether rows like `1,52` are one column, not two."""
+    pair = re.compile(r"\s*(-?[0-9]+)(?:,([0-9]+(?:[eE][+-]?[0-9]+)?))?\s*")
+    if 2 * sum(pair.fullmatch(line) is not None for line in sample) <= len(sample):
+        return False
+    if file.settings.decimal:
+        return file.settings.decimal == ","
+    first = next(i for i, line in enumerate(lines) if pair.fullmatch(line))
+    above = [line for line in lines[:first] if not is_blank(line)]
+    if (above and len(split(above[-1], ",")) == 2) or any(",-" in line for line in lines[first:]):
+        return False
+    pairs = [found for line in lines[first:] if (found := pair.fullmatch(line)) and found[2]]
+    if any(found[1] == "-0" or (found[2].startswith("0") and len(found[2]) > 1) for found in pairs):
+        return True
+    if above or all(len(found[1].lstrip("-")) == 1 for found in pairs):
+        raise file.refusal(
+            "ambiguous_decimal",
+            f"line {first + 1}, '{lines[first].strip()}', is either two columns or one number with a decimal comma. "
+            'Set `decimal: "."` for two columns or `decimal: ","` for one.',
+        )
+    return False
+
+
+def _first_row(lines: list[str], layout: Layout) -> int:
+    rows = {i: split(line, layout.delimiter) for i, line in enumerate(lines[:40]) if not is_comment(line)}
+    for i, cells in rows.items():
+        # A title such as `Rate,250,,` can pass for a row, but not above a header unless it is as full as a row.
+        if not layout.is_row(cells):
+            continue
+        sparse = 2 * sum(bool(cells[column]) for column in layout.numeric) <= len(layout.numeric)
+        if not (sparse and any(j > i and _is_header(below, layout) for j, below in rows.items())):
+            return i
+    later = (i for i in range(40, len(lines)) if not is_comment(lines[i]))
+    return next((i for i in later if layout.is_row(split(lines[i], layout.delimiter))), 0)
+
+
+def _is_header(cells: list[str], layout: Layout) -> bool:
+    named = [cell for cell in cells if cell]
+    if layout.delimiter == WHITESPACE and len(cells) != layout.width:
+        return False
+    return len(cells) >= layout.fewest_cells and 2 * len(named) >= len(layout.numeric) and bool(named)
+
+
+def _take_header(file: SourceFile, lines: list[str], first: int, layout: Layout) -> int:
+    """Fills in the names, units and preamble. Returns the first row's index, which a numbered header moves."""
+    above = [line for line in lines[:first] if not is_blank(line)]
+    layout.preamble = above
+    if above and is_number(split(above[-1], layout.delimiter)[-1]) and not re.search("[a-zA-Z]", above[-1]):
+        file.warn("partial_first_line", f"the first row, '{above.pop()[:60]}', is incomplete and was left out.")
+    for at in range(len(above) - 1, -1, -1):
+        line = above[at]
+        cells = split(line.lstrip("#%/ ") if is_comment(line) else line, layout.delimiter)
+        if at and not layout.units and any(cells) and all(is_unit(cell) or not cell for cell in cells):
+            layout.units = cells
+        elif _is_header(cells, layout) and not (is_comment(line) and (layout.width == 1 or re.search("[=:]", line))):
+            layout.names, layout.preamble = trimmed(cells), above[:at]
+            return first
+        elif not is_comment(line):
+            _refuse_short_header(file, cells, split(lines[first], layout.delimiter), layout)
+            break
+    if _numbers_the_columns(lines[first : first + 20], layout):
+        file.warn("numbered_header", f"line {first + 1} only numbers the columns; it was taken for a header.")
+        return first + 1
+    return first
+
+
+def _refuse_short_header(file: SourceFile, header: list[str], row: list[str], layout: Layout) -> None:
+    count, filled = len(trimmed(header)), layout.fewest_cells
+    if layout.delimiter == WHITESPACE or count < 2 or any(map(is_number, header)) or header[0].endswith(":"):
+        return
+    split_decimals = layout.delimiter == "," and filled <= 2 * count and not any("." in cell for cell in row)
+    if count < filled and (split_decimals or (count > 2 and filled == count + 1)):
+        raise file.refusal(
+            "ambiguous_columns",
+            f"the header names {count} columns but the rows hold {filled} cells. Name every column; "
+            "if the numbers have decimal commas, export with semicolons between columns.",
+        )
+
+
+def _numbers_the_columns(lines: list[str], layout: Layout) -> bool:
+    """Whether the first row is `0,1,2,...`, as pandas writes for unnamed columns."""
+    cells = [cell for cell in split(lines[0], layout.delimiter) if cell]
+    if len(cells) < 2 or cells not in ([str(i + base) for i in range(len(cells))] for base in (0, 1)):
+        return False
+    return len(cells) >= 6 or (len(lines) > 2 and all(line.count(".") >= len(cells) for line in lines[1:-1]))

@@ -1,0 +1,149 @@
+"""Makes a table's rows regular: one line a sample, each with the same number of unquoted cells."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..source_file import SourceFile
+from .cells import WHITESPACE, is_blank, is_comment, is_missing, is_number, split, trimmed
+from .layout import Layout
+
+MAX_DAMAGED_SHARE = 0.01
+_MAX_FOOTER_LINES = 5
+_TAIL_LINES = 50
+_TIDY_SEPARATOR = "\x1f"
+
+
+class Rows(NamedTuple):
+    """`line_numbers` gives each row's line in the file."""
+
+    body: bytes
+    separator: str
+    width: int
+    line_numbers: Sequence[int]
+
+
+def regular_rows(file: SourceFile, layout: Layout, ragged: bool) -> Rows:
+    """`ragged`: the format lets rows differ in length, so a short row is not damage."""
+    first_line = file.text.count(b"\n", 0, layout.offset) + 1
+    body = file.text[layout.offset : _end_of_rows(file, layout, ragged)] + b"\n"
+    plain = _without_padding(body, layout.delimiter)
+    if count := _count_if_regular(plain, layout):
+        return Rows(plain, layout.delimiter, layout.width, range(first_line, first_line + count))
+    return _tidy(file, body.decode().split("\n"), first_line, layout, ragged)
+
+
+def _end_of_rows(file: SourceFile, layout: Layout, ragged: bool) -> int:
+    """The byte at which the last whole row ends. A footer or a line cut short is reported and left out."""
+    text, end, dropped = file.text, len(file.text), 0
+    while end > layout.offset:
+        start = max(text.rfind(b"\n", 0, end) + 1, layout.offset)
+        line = text[start:end].decode()
+        if not is_blank(line) and not is_comment(line):
+            cells = split(line, layout.delimiter)
+            tail = text[max(layout.offset, start - (1 << 16)) : start].decode(errors="ignore").split("\n")
+            above = [split(row, layout.delimiter) for row in tail[-_TAIL_LINES:] if not is_blank(row)]
+            fewest = min(layout.fewest_cells, len(above[-1])) if ragged and above else layout.fewest_cells
+            whole = len(cells) >= fewest and layout.holds_numbers(cells)
+            if dropped == _MAX_FOOTER_LINES or (whole and not (end == len(text) and _stops_early(cells, above))):
+                return end
+            number = text.count(b"\n", 0, start) + 1
+            file.warn("last_line_cut", f"line {number}, '{line[:60]}', is cut short or no sample; it was left out.")
+            dropped += 1
+        end = start - 1
+    raise file.refusal("empty", "has no whole row of samples. Export it again.")
+
+
+def _stops_early(cells: list[str], above: list[list[str]]) -> bool:
+    """Whether a last line with no line end is shorter than those above show that it should be."""
+    if not above:
+        return False
+    if len(trimmed(cells)) < min(len(trimmed(row)) for row in above[-5:]):
+        return True
+    last = cells[-1]
+    peers = [row[len(cells) - 1] for row in above if len(row) >= len(cells)]
+    if not peers or is_missing(last):
+        return False
+    if not is_number(last):
+        return last not in peers and (peers[-1].startswith(last) or _is_shorter(len(last), list(map(len, peers)), last))
+    if all(re.search("[.,]", peer) for peer in peers):
+        return _is_shorter(_decimals(last), list(map(_decimals, peers)), last)
+    return _is_shorter(len(last), list(map(len, peers)), last) and len(set(peers)) > 1
+
+
+def _is_shorter(size: int, sizes: list[int], cell: str) -> bool:
+    return cell[0] in "+-0123456789" and len(sizes) >= 10 and len(set(sizes)) == 1 and size < sizes[0]
+
+
+def _decimals(cell: str) -> int:
+    return len(cell.replace(",", ".").partition(".")[2])
+
+
+def _without_padding(body: bytes, delimiter: str) -> bytes:
+    separator = delimiter.encode()
+    if b'"' in body:
+        pieces = body.split(b'"')
+        quoted = b"".join(pieces[1::2])
+        if separator not in quoted and b"\n" not in quoted and b'""' not in body:
+            body = b"".join(pieces)
+    if delimiter != WHITESPACE:
+        return body.replace(separator + b" ", separator) if b" " in body else body
+    body = body.replace(b"\t", b" ")
+    while b"  " in body:
+        body = body.replace(b"  ", b" ")
+    return body.replace(b"\n ", b"\n").replace(b" \n", b"\n").lstrip(b" ")
+
+
+def _count_if_regular(body: bytes, layout: Layout) -> int:
+    """The number of rows if all are as wide as the layout and none is blank, quoted or a comment; else 0."""
+    empty_row = layout.delimiter.encode() * (layout.width - 1) + b"\n"
+    kept = b'\n"#%' + layout.delimiter.encode()
+    skeleton = body.translate(None, bytes(set(range(256)) - set(kept)))
+    count = len(skeleton) // len(empty_row)
+    blank_rows = b"\n" + empty_row in body or (layout.width == 1 and b" " in body)
+    return count if skeleton == empty_row * count and not blank_rows else 0
+
+
+def _tidy(file: SourceFile, lines: list[str], first_line: int, layout: Layout, ragged: bool) -> Rows:
+    """Line by line. A row of the wrong length becomes a gap: its cells cannot be told apart, but its time passed."""
+    width, fewest = max(layout.width, len(layout.names)), layout.fewest_cells
+    rows: list[tuple[str, int]] = []
+    numbers: list[int] = []
+    damaged: list[int] = []
+    emptied: list[int] = []
+    for number, line in enumerate(lines, first_line):
+        if is_blank(line):
+            if layout.delimiter != WHITESPACE and (layout.delimiter in line or '"' in line):
+                emptied.append(number)
+            continue
+        if is_comment(line):
+            continue
+        cells = split(line.replace(_TIDY_SEPARATOR, "?"), layout.delimiter)
+        if not ragged and (len(cells) < fewest or any(cells[width:])):
+            damaged.append(number)
+            cells = []
+        cells = trimmed(cells) or [""]
+        rows.append((_TIDY_SEPARATOR.join(cells), len(cells)))
+        numbers.append(number)
+    if not rows:
+        raise file.refusal("empty", "has no whole row of samples. Export it again.")
+    if damaged:
+        report_damage(file, damaged, len(rows), f"'{lines[damaged[0] - first_line][:60]}' does not have {width} cells")
+    if emptied:
+        file.warn(
+            "empty_rows",
+            f"{len(emptied)} row(s) of only separators were left out, the first on line {emptied[0]}. "
+            "Write NaN in them if they stand for missing samples.",
+        )
+    width = max(width, *(count for _, count in rows))
+    file.check_channel_count(width // 2)
+    body = "".join(f"{row or ' '}{_TIDY_SEPARATOR * (width - count)}\n" for row, count in rows)
+    return Rows(body.encode(), _TIDY_SEPARATOR, width, numbers)
+
+
+def report_damage(file: SourceFile, line_numbers: Sequence[int], n_rows: int, cause: str) -> None:
+    """A few damaged rows are gaps and a warning; more mean that the file is not what it seemed."""
+    where = f"line {line_numbers[0]}: {cause} ({len(line_numbers):,} of {n_rows:,} rows are like it)"
+    if len(line_numbers) > MAX_DAMAGED_SHARE * n_rows:
+        raise file.refusal("damaged_rows", f"{where}. Correct or remove those lines.")
+    file.warn("damaged_rows", f"{where}. What could not be read is stored as missing.")

@@ -1,0 +1,158 @@
+"""Reads a delimited table of samples, however it was saved."""
+
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pydantic_core import from_json
+
+from ..source_file import SourceFile
+from .cells import COMMA_GROUPED, DOT_GROUPED, MISSING, SPACE_GROUPED, decimal_mark, is_number
+from .layout import Layout, find_layout
+from .rows import Rows, regular_rows, report_damage
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_SMALL_BYTES = 1 << 18
+
+
+@dataclass
+class Table:
+    """Equally long columns: float64 with NaN where a cell is missing, or objects holding text and None.
+
+    `names` and `units` have one entry a column, empty where the file gives none. `preamble` is the text above them.
+    """
+
+    columns: list[np.ndarray]
+    names: list[str]
+    units: list[str]
+    preamble: list[str] = field(default_factory=list)
+
+    def numbers(self, file: SourceFile, positions: list[int]) -> np.ndarray:
+        """These columns as (time, channel)."""
+        for position in positions:
+            if position >= len(self.columns):
+                raise file.refusal("bad_columns", f"has {len(self.columns)} columns, too few for its format.")
+            if is_text(self.columns[position]):
+                name, found = self.names[position] or position + 1, next(filter(None, self.columns[position]), "")
+                raise file.refusal(
+                    "bad_columns", f"column {name} holds text such as '{found[:40]}' where numbers belong. Correct it."
+                )
+        return np.array([self.columns[position] for position in positions]).T
+
+
+def is_text(column: np.ndarray) -> bool:
+    return column.dtype == object
+
+
+def is_empty(column: np.ndarray) -> bool:
+    return not any(column) if is_text(column) else bool(np.isnan(column[0]) and np.isnan(column).all())
+
+
+def read_table(
+    file: SourceFile, start: int = 0, *, ragged: bool = False, keep_text: Callable[[int, str], bool] | None = None
+) -> Table:
+    """The table at or below byte `start` of the file's text.
+
+    ragged: rows may differ in length. keep_text: picks, by position and name, columns that may mix words and numbers.
+    """
+    if start == 0 and len(file.text) <= _SMALL_BYTES and (table := _small_clean_table(file.text)):
+        return table
+    layout = find_layout(file, start)
+    rows = regular_rows(file, layout, ragged)
+    width = max(rows.width, len(layout.names))
+    names, units = ([*cells, *[""] * width][:width] for cells in (layout.names, layout.units))
+    textual = layout.textual | {i for i, name in enumerate(names) if keep_text and keep_text(i, name)}
+    columns = _parse(file, rows, layout, textual)
+    columns += [np.full(len(columns[0]), np.nan) for _ in range(width - rows.width)]
+    while len(columns) > 1 and not names[len(columns) - 1] and is_empty(columns[-1]):
+        columns.pop()
+    return Table(columns, names[: len(columns)], units[: len(columns)], layout.preamble)
+
+
+def _small_clean_table(text: bytes) -> Table | None:
+    """A header over plain numbers and commas. Corpora hold thousands of these, each under 100 kB.
+
+    Such rows are a JSON array but for the brackets, and a JSON parser reads one in a fifth of the time that a CSV
+    engine takes to start. Anything that is not exactly this returns None and takes the general road.
+    """
+    header, _, body = text.partition(b"\n")
+    names = [name.strip() for name in header.decode().split(",")]
+    if not all(name[:1].isalpha() and name.lower() not in MISSING and not is_number(name) for name in names):
+        return None
+    row = b"," * (len(names) - 1) + b"\n"
+    skeleton = body.translate(None, b"0123456789.-+eE")
+    n_rows = len(skeleton) // len(row)
+    if len(names) < 2 or not body.endswith(b"\n") or skeleton != row * n_rows or b'"' in header:
+        return None
+    try:
+        values = from_json(b"[%s]" % body[:-1].replace(b"\n", b","))
+        packed = struct.pack(f"{len(values)}d", *values)
+    except (ValueError, OverflowError, struct.error):
+        return None
+    return Table(list(np.frombuffer(packed).reshape(n_rows, len(names)).T.copy()), names, [""] * len(names))
+
+
+def _parse(file: SourceFile, rows: Rows, layout: Layout, textual: set[int]) -> list[np.ndarray]:
+    import polars as pl
+
+    def read(as_text: set[int] | range) -> list[pl.Series]:
+        schema = {str(i): pl.String if i in as_text else pl.Float64 for i in range(rows.width)}
+        frame = pl.read_csv(rows.body, has_header=False, separator=rows.separator, quote_char=None, schema=schema)
+        return frame.get_columns()
+
+    try:
+        series = read(range(rows.width) if layout.decimal == "," else textual)
+    except pl.exceptions.ComputeError:
+        series = read(range(rows.width))
+    columns = []
+    for position, column in enumerate(series):
+        if column.dtype == pl.String:
+            column = column.str.strip_chars()
+            column = column.replace("", None) if position in textual else _numbers(file, column, rows, layout)
+        columns.append(column.to_numpy(writable=True))
+    return columns
+
+
+def _numbers(file: SourceFile, cells: "pl.Series", rows: Rows, layout: Layout) -> "pl.Series":
+    """Numbers written in any local way. A column that was empty near the top may turn out to be text."""
+    import polars as pl
+
+    present = cells.is_not_null() & ~cells.str.to_lowercase().is_in(list(MISSING))
+    values = _plain(file, cells, rows, layout).cast(pl.Float64, strict=False)
+    unreadable = (present & values.is_null()).arg_true()
+    if int(cells.name) not in layout.numeric and 2 * len(unreadable) > present.sum():
+        return cells.replace("", None)
+    if len(unreadable):
+        cause = f"'{cells[unreadable[0]][:40]}' in column {int(cells.name) + 1} is not a number"
+        report_damage(file, [rows.line_numbers[row] for row in unreadable], len(cells), cause)
+    return values
+
+
+def _plain(file: SourceFile, cells: "pl.Series", rows: Rows, layout: Layout) -> "pl.Series":
+    """With a decimal point, an ASCII minus and no thousands separators."""
+
+    def ungrouped(cells: "pl.Series", pattern: str, separator: str) -> "pl.Series":
+        grouped = cells.str.contains(f"^{pattern}$").fill_null(False)
+        return cells.str.replace_all(separator, "").zip_with(grouped, cells) if grouped.any() else cells
+
+    cells = ungrouped(cells.str.replace_all("−", "-", literal=True), SPACE_GROUPED, r"[\s'’]")
+    with_comma = cells.str.contains(",", literal=True).arg_true()
+    decimal = layout.decimal
+    if decimal is None and len(with_comma):
+        decimal = decimal_mark(filter(is_number, cells.drop_nulls()), layout.delimiter)
+        if decimal is None and is_number(example := cells[with_comma[0]]):
+            raise file.refusal(
+                "ambiguous_decimal",
+                f"line {rows.line_numbers[with_comma[0]]}: the comma in '{example}' marks either decimals or "
+                'thousands. Set `decimal: ","` or `decimal: "."`.',
+            )
+    if decimal != ",":
+        return ungrouped(cells, COMMA_GROUPED, ",")
+    dotted = cells.filter(cells.str.contains(".", literal=True))
+    if dotted.str.contains(f"^{DOT_GROUPED}$").all():
+        cells = ungrouped(cells, DOT_GROUPED, r"\.")
+    return cells.str.replace(",", ".", literal=True)
