@@ -1,7 +1,9 @@
-"""Which warehouse a call means when it names none."""
+"""Finding warehouses, and the places in one that are not data."""
 
 import os
 from pathlib import Path
+
+from .manifest import MANIFEST, SNAPSHOTS
 
 DEFAULT_FOLDER = "myodb-data"
 
@@ -13,3 +15,7 @@ def default_root() -> Path:
 def prefect_home(root: Path) -> Path:
     """Where a server that myodb starts keeps its history of runs. Deleting it loses nothing else."""
     return root / "prefect"
+
+
+def is_warehouse(folder: Path) -> bool:
+    return (folder / MANIFEST).is_file() and (folder / SNAPSHOTS).is_dir()
