@@ -19,7 +19,7 @@ class Rate(NamedTuple):
 def choose_rate(
     file: SourceFile, *, stated: float | None = None, implied: float | None = None, assumed: float | None = None
 ) -> Rate:
-    """The first of: what the file states, the `rate` setting, what its timestamps imply, its device's documented rate."""
+    """The first of: what the file states, the `rate` setting, what its times imply, its device's documented rate."""
     given = file.settings.rate
     if stated is not None:
         _check(file, stated)

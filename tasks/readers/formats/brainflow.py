@@ -79,7 +79,7 @@ def _documented_rate(file: SourceFile, board: _Board, arrivals: np.ndarray) -> f
             return float(rate_hz)
     raise file.refusal(
         "rate_needed",
-        f"its times give {measured:.4g} Hz, but its board's rate is {board.rates_hz[0]:g} Hz. Say which with --rate HZ.",
+        f"its times give {measured:.4g} Hz, not its board's {board.rates_hz[0]:g} Hz. Say which with --rate HZ.",
     )
 
 

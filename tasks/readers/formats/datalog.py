@@ -20,7 +20,8 @@ from ..text.cells import to_float
 from ..text.table import is_text, read_table
 
 _CHANNEL = re.compile(
-    rb"""^[ \t"]*(?:channel +\w+ *: *'(?P<name>[^\n]*)'|digital[^\n:]*:)[^\n\w]*(?P<count>\d{1,12}) +values(?P<rest>.*)""",
+    rb"""^[ \t"]*(?:channel +\w+ *: *'(?P<name>[^\n]*)'|digital[^\n:]*:)"""
+    rb"""[^\n\w]*(?P<count>\d{1,12}) +values(?P<rest>.*)""",
     re.MULTILINE | re.IGNORECASE,
 )
 _UNIT = re.compile(r'engineering units: *([^,;\t|"]*)', re.IGNORECASE)

@@ -110,9 +110,9 @@ def _channels_last(file: SourceFile, values: np.ndarray) -> np.ndarray:
 
 def _per_window(file: SourceFile, n_windows: int) -> list[str]:
     values = _load(file)
-    if values.ndim == 2 and values.dtype.kind in "iufb" and values.shape[1] > 1:
-        if np.isin(values, (0, 1)).all() and (values.sum(axis=1) == 1).all():
-            values = values.argmax(axis=1)  # One-hot classes.
+    is_matrix = values.ndim == 2 and values.dtype.kind in "iufb" and values.shape[1] > 1
+    if is_matrix and np.isin(values, (0, 1)).all() and (values.sum(axis=1) == 1).all():
+        values = values.argmax(axis=1)  # One-hot classes.
     if values.size != n_windows or len(values) != n_windows:
         raise file.refusal("label_count", f"has shape {values.shape} for {n_windows:,} windows. Save one value each.")
     try:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -134,7 +135,7 @@ def _arrow_strings(node: Call) -> np.ndarray:
     if len(edges) != length + 1 or (np.diff(edges) < 0).any():
         raise ValueError("bad string offsets")
     text = b"" if data is None else _bytes(data)
-    strings = _objects([text[start:stop].decode() for start, stop in zip(edges[:-1], edges[1:], strict=True)])
+    strings = _objects([text[start:stop].decode() for start, stop in pairwise(edges.tolist())])
     if validity is not None:
         present = np.unpackbits(np.frombuffer(_bytes(validity), np.uint8), bitorder="little")[first : first + length]
         strings[present == 0] = None
