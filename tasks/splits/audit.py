@@ -46,7 +46,7 @@ def audit_split(wh: Warehouse, corpus: str, name: str) -> Audit:
     transcripts = pl.Series("transcript", map(plain_transcript, members["transcript"]), pl.String)
     members = members.with_columns(transcripts, pl.col("part").fill_null(UNASSIGNED))
     crossings = _crossings(members.filter(pl.col("method").is_not_null()), wh.sql(_COPIES, {"corpus": corpus}))
-    leaks = ["recording", "duplicate", methods[0]]
+    leaks = ["recording", "duplicate", *{methods[0]} & {"transcript", "session", "subject"}]
     return Audit(
         methods[0], _sizes(members), _balance(members), crossings.with_columns(leak=pl.col("kind").is_in(leaks))
     )

@@ -6,6 +6,8 @@ from ...schemas.errors import UsageError, suggest
 from ...warehouse.api import Warehouse
 from ...warehouse.change import Change
 from ...warehouse.writer import transaction
+from ..quality.sheets import read_sheet
+from ..validation import require_valid
 from .assign import METHODS, assign_parts
 
 CORPUS_SPLIT, CORPUS_DEV_SPLIT = "corpus", "corpus-dev"
@@ -29,6 +31,7 @@ def make_split(
     wh.require_corpus(corpus)
     with transaction(wh.root) as change, wh.pinned() as view:
         stage_split(view, change, corpus, name, by, test=test, dev=dev, seed=seed)
+        require_valid(change)
 
 
 def stage_split(
@@ -45,15 +48,16 @@ def stage_split(
 
 def import_split(wh: Warehouse, corpus: str, name: str, path: Path) -> None:
     """Store a split made elsewhere, from a table with the columns `recording_id` and `part`."""
-    from ..quality.sheets import read_sheet
-
     _require_free(name)
-    sheet = read_sheet(wh, corpus, path, required={"part": ("split", "set")})
-    rows = sheet.rows.select("recording_id", sheet.rows["part"].str.to_lowercase()).unique(maintain_order=True)
+    sheet = read_sheet(wh, corpus, path, {"part": ("part", "split", "set")})
+    pairs = sorted({(row["recording_id"], row["part"].lower()) for row in sheet.rows.values()})
+    rows = [
+        {"name": name, "method": "file", "recording_id": recording_id, "part": part} for recording_id, part in pairs
+    ]
     with transaction(wh.root) as change:
-        shared = {"name": name, "method": "file"}
-        change.replace("splits", corpus, [shared | row for row in rows.iter_rows(named=True)], name=[name])
+        change.replace("splits", corpus, rows, name=[name])
         change.depends_on(corpus, sheet.content_hashes)
+        require_valid(change)
 
 
 def _require_free(name: str) -> None:

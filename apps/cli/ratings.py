@@ -1,0 +1,51 @@
+"""`myodb ratings`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...schemas.errors import MyodbError
+from .common import CorpusOption, FormatOption, OutputFormat, WarehouseOption, open_warehouse, print_frame, say
+
+command = typer.Typer(no_args_is_help=True, help="Set people's ratings of alignments beside myodb's scores.")
+
+
+@command.command("import")
+def import_file(
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV with `recording_id`, `tier` and `rating`.")],
+    corpus: CorpusOption,
+    warehouse: WarehouseOption = None,
+) -> None:
+    """Store ratings, in place of the same rater's earlier ones. Without a `rater` column, the file names the rater.
+
+    Example:
+
+        myodb ratings import alignment_ratings.csv --corpus uka-trial
+    """
+    from ...tasks.quality.ratings import import_ratings
+    from ...tasks.quality.verdicts import counted
+    from ...warehouse.mirror import refresh_mirror
+
+    wh = open_warehouse(warehouse)
+    count = import_ratings(wh, corpus, path)
+    refresh_mirror(wh.root)
+    say(f"Stored {counted(count, 'rating')}. See how they agree with `myodb ratings compare --corpus {corpus}`.")
+
+
+@command.command()
+def compare(corpus: CorpusOption, output: FormatOption = OutputFormat.table, warehouse: WarehouseOption = None) -> None:
+    """Show how each rater's ratings of each tier agree with the scores. The `rated_alignments` view has the pairs.
+
+    Example:
+
+        myodb ratings compare --corpus uka-trial
+    """
+    import polars.selectors as cs
+
+    from ...tasks.quality.ratings import compare_ratings
+
+    compared = compare_ratings(open_warehouse(warehouse), corpus)
+    if compared.is_empty():
+        raise MyodbError(f"Corpus '{corpus}' has no ratings. Add some with `myodb ratings import FILE`.")
+    print_frame(compared.with_columns(cs.float().round(3)) if output is OutputFormat.table else compared, output)

@@ -1,0 +1,177 @@
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as arrays
+
+from myodb.schemas.recording import Channel, Recording, Segment, Stream
+from myodb.schemas.tables.quality import SIGNAL_QUALITY
+from myodb.schemas.thresholds import SignalThresholds
+from myodb.tasks.quality import takes
+from myodb.tasks.quality.signal_job import length_outliers, measure_take
+from myodb.tasks.quality.timing import counter_gaps
+
+N = 10_000
+T = np.arange(N) / 1000
+BURSTS = [Segment("label", "go", s, s + 1000, s % 2000 == 0) for s in range(0, N, 1000)]
+
+
+def clean(seed=0):
+    """Two channels of noise, ten times stronger in every other second."""
+    return np.random.default_rng(seed).normal(size=(N, 2)) * np.where(T % 2 < 1, 1, 10)[:, None]
+
+
+@pytest.fixture
+def measure(recording):
+    def first_and_second(samples, limits=None, mains_hz=None, **fields):
+        take = takes.Take(recording("r", samples, BURSTS, **fields))
+        return measure_take(take, limits or SignalThresholds(), mains_hz)[0]
+
+    return first_and_second
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_clean_signal_passes_every_check(measure, seed):
+    for row in measure(clean(seed), timestamps=T, counter=np.arange(N) % 256):
+        assert (row["verdict"], row["reasons"], row["codes"]) == ("ok", "", "")
+        assert row["activity_db"] == pytest.approx(20, abs=0.5)
+        assert row["amplitude"] == pytest.approx(50.5**0.5, rel=0.05)
+        assert "mains_hz" not in row
+
+
+def put(x, where, value):
+    x[where] = value
+    return x
+
+
+HUM_50, HUM_60 = (np.sin(2 * np.pi * hz * T + 1) for hz in (50, 60.1))
+FAULTS = {
+    "flat": (lambda x: x * 0, "bad", "flat", "flat_share", 1),
+    "flat inside the range": (lambda x: x * 0 + 3, "bad", "flat", "flat_share", 1),
+    "flat for a while": (lambda x: put(x, slice(2000, 3000), 0.5), "warn", "flat", "flat_share", 0.1),
+    "railed": (lambda x: x * 0 - 187500, "bad", "railed", "railed_share", 1),
+    "railed for a while": (lambda x: put(x, slice(1000, 2000), 60), "warn", "railed", "railed_share", 0.1),
+    "clipped": (lambda x: x.clip(-19.6, 19.6), "warn", "clipped", "clipped_share", 0.025),
+    "clipped hard": (lambda x: x.clip(-4, 4), "bad", "clipped", "clipped_share", 0.345),
+    "missing": (lambda x: put(x, slice(4000, 4500), np.nan), "warn", "missing", "missing_share", 0.05),
+    "infinite": (lambda x: put(x, 7, np.inf), "warn", "missing", "missing_share", 1e-4),
+    "all missing": (lambda x: x * np.nan, "bad", "missing", "missing_share", 1),
+    "offset": (lambda x: x + 7100, "warn", "offset", "offset_ratio", 1000),
+    "drift": (lambda x: x + 40 * (T - 5), "warn", "drift", "drift_ratio", 380 / 7.1),
+    "50 Hz": (lambda x: x + 20 * HUM_50, "warn", "hum", "hum_share", 200 / 250),
+    "60 Hz": (lambda x: x + 20 * HUM_60, "warn", "hum", "mains_hz", 60),
+    "spikes": (lambda x: put(x, [500, 2500, 3500], 500), "warn", "spikes", "spikes", 3),
+    "coarse": (lambda x: np.round(x / 1.2), "warn", "coarse", "effective_bits", 6),
+    "inactive": (lambda x: x / np.where(T % 2 < 1, 1, 20), "warn", "inactive", "activity_db", -6),
+}
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_planted_fault_is_found_measured_and_the_only_finding(measure, name):
+    plant, verdict, code, column, value = FAULTS[name]
+    samples = clean()
+    samples[:, 0] = plant(samples[:, 0])
+    faulty, sound = measure(samples)
+    assert (faulty["verdict"], faulty["codes"]) == (verdict, code)
+    assert faulty[column] == pytest.approx(value, rel=0.1)
+    assert sound["verdict"] == "ok"
+
+
+def test_hum_does_not_hide_activity_and_the_stated_mains_frequency_is_used(measure):
+    samples = clean() + 500 * HUM_50[:, None]
+    assert measure(samples)[0]["activity_db"] == pytest.approx(20, abs=4)
+    stated = measure(samples, mains_hz=60)[0]
+    assert stated["mains_hz"] == 60 and stated["hum_share"] < 0.01
+
+
+def test_a_short_burst_is_no_spike(measure):
+    samples = np.random.default_rng(1).normal(size=(N, 2))
+    samples[5000:5060] *= 100
+    assert [row["spikes"] for row in measure(samples)] == [0, 0]
+
+
+def test_a_zero_row_counts_only_far_from_the_signal(measure):
+    assert measure(put(clean(), 3, 0))[0]["verdict"] == "ok"
+    row = measure(put(clean() + 300, 3, 0))[0]
+    assert (row["codes"], row["zero_rows"]) == ("zero_rows", 1)
+
+
+@pytest.mark.parametrize(
+    ("counter", "lost"),
+    [
+        (np.arange(2000), 5),
+        (np.arange(2000) % 16, 5),
+        (np.arange(0, 4000, 2) % 256, 5),
+        (np.arange(2000) // 2 % 100, 6),
+    ],
+    ids=["plain", "wrapping", "in twos", "two samples a packet"],
+)
+def test_counters_of_every_habit(counter, lost):
+    assert counter_gaps(counter) == (0, 0)
+    assert counter_gaps(np.delete(counter, np.r_[254 : 254 + lost, 1000 : 1000 + lost])) == (2, 2 * lost)
+
+
+def test_dropped_packets_show_in_the_counter_or_the_clock(measure):
+    positions = np.r_[:3000, 3040 : N + 40]
+    for fields in ({"counter": positions % 256}, {"timestamps": positions / 1000}):
+        row = measure(clean(), **fields)[0]
+        assert (row["codes"], row["packet_gaps"], row["dropped_samples"]) == ("dropped_packets", 1, 40)
+
+
+def test_uneven_sampling_is_not_taken_for_dropped_packets(measure):
+    intervals = np.random.default_rng(0).gamma(4, 0.001 / 4, N)
+    row = measure(clean(), timestamps=intervals.cumsum())[0]
+    assert row["codes"] == "uneven_sampling"
+    assert row["timing_jitter"] == pytest.approx(0.5, rel=0.05)
+
+
+def test_lengths_far_from_their_peers():
+    limits = SignalThresholds()
+    assert length_outliers(pl.Series([1.0, 1.1, 0.9, 3, 1, 30, 0.05]), limits).to_list() == [None] * 5 + [30, 0.05]
+    assert length_outliers(pl.Series([1.0, 1, 30]), limits).null_count() == 3
+    assert length_outliers(pl.Series([0.1, 1, 3, 10, 30, 100, 1000]), limits).null_count() == 7
+
+
+def test_thresholds_move_the_verdict(measure):
+    assert measure(clean() + 7100, SignalThresholds(offset_warn=2000))[0]["verdict"] == "ok"
+    assert measure(clean().clip(-19.6, 19.6), SignalThresholds(clipped_bad=0.01))[0]["verdict"] == "bad"
+
+
+def test_only_emg_is_judged_in_whichever_stream(recording):
+    take = recording("r", clean(), BURSTS)
+    take.streams.append(Stream("slow", clean()[::2] * [1, 0], 500, [Channel("more"), Channel("knee", "angle")]))
+    rows = measure_take(takes.Take(take), SignalThresholds())[0]
+    activity = {row["channel"]: row["activity_db"] for row in rows}
+    assert activity == pytest.approx({"c0": 20, "c1": 20, "more": 20}, abs=1)
+
+
+def test_pieces_give_the_measures_of_the_whole(measure, monkeypatch):
+    samples = put(put(clean() + 20 * HUM_50[:, None], (slice(1990, 2110), 0), np.nan), (4500, 1), 5000)
+    fields = {"counter": np.r_[:4000, 4007 : N + 7] % 256}
+    whole = measure(samples, **fields)
+    monkeypatch.setattr(takes, "PIECE_VALUES", 4000)
+    for expected, row in zip(whole, measure(samples, **fields), strict=True):
+        for column in ("codes", "missing_share", "spikes", "packet_gaps", "dropped_samples", "mains_hz"):
+            assert row[column] == expected[column]
+        for column in ("amplitude", "hum_share", "activity_db"):
+            assert row[column] == pytest.approx(expected[column], rel=0.03)
+
+
+@settings(max_examples=150)
+@given(
+    arrays.arrays(
+        st.sampled_from([np.int16, np.uint8, np.int64, np.float32, np.float64]),
+        st.tuples(st.sampled_from([1, 2, 5, 11, 130, 400]), st.integers(1, 3)),
+    ),
+    st.sampled_from([0.5, 100, 250, 48_000]),
+    st.booleans(),
+)
+def test_any_samples_give_rows_within_the_contract(samples, rate, timed):
+    clock = np.arange(len(samples)) // 3 / rate if timed else None
+    stream = Stream("emg", samples, rate, [Channel(str(i)) for i in range(samples.shape[1])], "stated", clock, clock)
+    frame = SIGNAL_QUALITY.frame(measure_take(takes.Take(Recording("r", [stream], BURSTS)), SignalThresholds())[0])
+    assert frame.height == samples.shape[1]
+    for column in SIGNAL_QUALITY.columns:
+        if column.low is not None:
+            assert frame[column.name].is_between(column.low, column.high or np.inf).all(), column.name
