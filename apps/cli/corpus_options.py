@@ -66,7 +66,6 @@ def resolve_corpus(path: Path, flags: CorpusFlags, name: str | None = None) -> C
     """The corpus that `path` is or lies in: its entry in a project file if it has one, overridden by the flags."""
     from ...schemas.errors import UsageError
     from ...schemas.settings import CorpusSettings
-    from ...tasks.readers import SIMULATED_MARKER
 
     path = path.expanduser()
     if not path.exists():
@@ -77,11 +76,8 @@ def resolve_corpus(path: Path, flags: CorpusFlags, name: str | None = None) -> C
     root = settings.path or path
     if not root.is_dir():
         root = root.parent
-    overrides = _checked(flags)
-    if (root / SIMULATED_MARKER).exists():
-        overrides["simulated"] = True
     only = None if path == root else path
-    return Corpus(name or entry_name or root.name, root, only, settings.model_copy(update=overrides))
+    return Corpus(name or entry_name or root.name, root, only, settings.model_copy(update=_checked(flags)))
 
 
 def _checked(flags: CorpusFlags) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def command(
         myodb inspect take1.csv --rate 250 --json
     """
     from ...schemas.errors import MyodbError
-    from ...tasks.readers import find_sources
+    from ...tasks.readers import SIMULATED_MARKER, find_sources
     from ...tasks.readers.survey import survey
 
     corpus = resolve_corpus(path, flags)
@@ -42,7 +42,7 @@ def command(
     if found.recordings and as_json:
         print(json.dumps(_as_json(found), ensure_ascii=False))
     elif found.recordings:
-        _show(found, corpus.settings.simulated)
+        _show(found, corpus.settings.simulated or (corpus.root / SIMULATED_MARKER).exists())
     show_issues([issue for issue in found.issues if issue.severity == "error" or not (as_json and found.recordings)])
     if found.messages("error"):
         raise typer.Exit(1)

@@ -40,9 +40,13 @@ def choose_rate(
 
 
 def overall_rate(seconds: np.ndarray) -> float | None:
-    """Samples per second from the first time to the last, or None if no time passes."""
+    """Samples per second from the first known time to the last, or None if no time passes."""
     span = float(seconds[-1]) - float(seconds[0])
-    return (len(seconds) - 1) / span if span > 0 and math.isfinite(span) else None
+    if not math.isfinite(span):
+        known = np.flatnonzero(np.isfinite(seconds))
+        if len(known) > 1 and known[-1] - known[0] < len(seconds) - 1:
+            return overall_rate(seconds[known[0] : known[-1] + 1])
+    return (len(seconds) - 1) / span if 0 < span < math.inf else None
 
 
 def _check(file: SourceFile, hz: float) -> None:

@@ -10,6 +10,7 @@ from ...schemas.recording import Recording
 from ...schemas.settings import CorpusSettings
 from .apply_settings import apply_settings
 from .discovery import find_sources
+from .format import Format
 from .registry import detect_format, format_named
 from .source import STRAY, Reading, Source
 from .source_file import SourceFile
@@ -27,6 +28,14 @@ def read_source(source: Source, settings: CorpusSettings) -> Reading:
     name = source.format or settings.format
     chosen = format_named(name) if name else detect_format(file)
     reading.format = chosen.name
+    with np.errstate(all="ignore"):  # Files may hold infinities and huge values; they are reported below.
+        _read(file, chosen)
+    reading.issues = list(dict.fromkeys(reading.issues))
+    return reading
+
+
+def _read(file: SourceFile, chosen: Format) -> None:
+    reading = file.reading
     reading.recordings = chosen.read(file)
     for recording in reading.recordings:
         if not all(stream.samples.size for stream in recording.streams):
@@ -34,8 +43,6 @@ def read_source(source: Source, settings: CorpusSettings) -> Reading:
         file.check_channel_count(sum(len(stream.channels) for stream in recording.streams))
         apply_settings(file, recording)
         _count_missing(file, recording)
-    reading.issues = list(dict.fromkeys(reading.issues))
-    return reading
 
 
 def read_path(path: Path, settings: CorpusSettings, only: Path | None = None) -> Iterator[Reading]:

@@ -26,7 +26,7 @@ FORMATS = {module.FORMAT.name: module.FORMAT for module in (*_MODULES, delimited
 _OTHER_CONTAINERS = {
     b"PK\x03\x04": "is a zip archive, a workbook or an .npz file. Unpack it, or export it as CSV or .npy.",
     b"\xd0\xcf\x11\xe0": "is an old Office file. Export it as CSV.",
-    b"MATLAB": "is a MATLAB file. Export it as CSV.",
+    b"MATL": "is a MATLAB file. Export it as CSV.",
     b"\x89HDF": "is an HDF5 file. Export it as CSV or EDF.",
     b"%PDF": "is a PDF document, not a recording.",
 }
@@ -39,9 +39,8 @@ def format_named(name: str) -> Format:
 
 
 def detect_format(file: SourceFile) -> Format:
-    for magic, advice in _OTHER_CONTAINERS.items():
-        if file.content.startswith(magic):
-            raise file.refusal("unknown_format", advice)
+    if advice := _OTHER_CONTAINERS.get(file.content[:4]):
+        raise file.refusal("unknown_format", advice)
     try:
         return next(candidate for candidate in FORMATS.values() if candidate.detect(file))
     except RefusedFile as refusal:

@@ -1,12 +1,12 @@
 """A file as a reader sees it: its bytes, its text, and a place to report."""
 
+import errno
 import gzip
 import io
 import re
 import stat
 import unicodedata
 import zlib
-from functools import cached_property
 from pathlib import Path
 
 from ...schemas.errors import RefusedFile
@@ -17,6 +17,7 @@ from .source import Issue, Reading, Source, relative_to
 from .text.decoding import NotText, to_utf8
 
 HEAD_BYTES = 4096
+_LASTING_FAULTS = (errno.ENOENT, errno.EACCES, errno.EPERM, errno.ELOOP)
 _EXTENSIONS = re.compile(r"(?<=[^/])(\.[a-z][a-z0-9]{0,7})?(\.gz)?$", re.IGNORECASE)
 
 
@@ -34,54 +35,53 @@ class SourceFile:
         self.reading = reading
         self.path = path or source.path
         self.name = relative_to(source.root, self.path)
+        self.recording_id = unicodedata.normalize("NFC", without_extensions(self.name))
+        # Not `cached_property`: before Python 3.12 it has one lock for all instances, so threads would read in turn.
+        self._content: bytes | None = None
+        self._text: bytes | None = None
+        self._head: bytes | None = None
 
     def companion(self, path: Path) -> "SourceFile":
         return SourceFile(self.source, self.settings, self.reading, path)
 
     @property
-    def recording_id(self) -> str:
-        return unicodedata.normalize("NFC", without_extensions(self.name))
-
-    @property
     def stem(self) -> str:
         return self.recording_id.rpartition("/")[2]
 
-    @cached_property
+    @property
     def path_fields(self) -> dict[str, str] | None:
         """What the `pattern` setting finds in the path; None if the path does not fit it."""
         if self.settings.pattern is None:
             return {}
         return match_pattern(self.settings.pattern, f"{self.source.root.as_posix()}/{self.name}")
 
-    @cached_property
+    @property
     def content(self) -> bytes:
         """The file's bytes, after gzip. May be empty."""
-        try:
-            status = self.path.stat()
-            if not stat.S_ISREG(status.st_mode):
-                raise self.refusal("unreadable", "is not a regular file. Move it out of the corpus.")
-            self.check_size(status.st_size)
-            raw = self.path.read_bytes()
-        except (FileNotFoundError, PermissionError) as error:  # Other faults may pass, so the caller can retry.
-            raise self.refusal("unreadable", f"cannot be opened: {error.strerror}. Check the file.") from None
-        is_gzip = raw.startswith(b"\x1f\x8b\x08") and self.path.suffix != ".adc"  # Headerless samples may start so.
-        return self._gunzip(raw) if is_gzip else raw
+        if self._content is None:
+            raw = self._read()
+            is_gzip = raw.startswith(b"\x1f\x8b\x08") and self.path.suffix != ".adc"  # Bare samples may start so.
+            self._content = self._gunzip(raw) if is_gzip else raw
+        return self._content
 
-    @cached_property
+    @property
     def text(self) -> bytes:
         """The content as UTF-8, with `\\n` line ends and no byte-order mark."""
-        try:
-            text, guessed = to_utf8(self.content, self.settings.encoding)
-        except NotText as error:
-            raise self.refusal("not_text", str(error)) from None
-        if guessed:
-            self.warn("encoding_assumed", f"is not UTF-8; read as {guessed}. If names look wrong, set `encoding`.")
-        return text
+        if self._text is None:
+            try:
+                self._text, guessed = to_utf8(self.content, self.settings.encoding)
+            except NotText as error:
+                raise self.refusal("not_text", str(error)) from None
+            if guessed:
+                self.warn("encoding_assumed", f"is not UTF-8; read as {guessed}. If names look wrong, set `encoding`.")
+        return self._text
 
-    @cached_property
+    @property
     def head(self) -> bytes:
         """The start of `text` in lower case, for telling formats apart."""
-        return self.text[:HEAD_BYTES].lower()
+        if self._head is None:
+            self._head = self.text[:HEAD_BYTES].lower()
+        return self._head
 
     @property
     def lines(self) -> list[str]:
@@ -108,6 +108,19 @@ class SourceFile:
                 f"has {count:,} channels, over the limit of {limits.MAX_CHANNELS:,}. "
                 "If its rows are channels, transpose it so that each row is a sample.",
             )
+
+    def _read(self) -> bytes:
+        try:
+            status = self.path.stat()
+            if not stat.S_ISREG(status.st_mode):
+                raise self.refusal("unreadable", "is not a regular file. Move it out of the corpus.")
+            self.check_size(status.st_size)
+            with io.FileIO(self.path) as stream:
+                return stream.readall()
+        except OSError as error:
+            if error.errno not in _LASTING_FAULTS:  # Others may pass, so the caller can try again.
+                raise
+            raise self.refusal("unreadable", f"cannot be opened: {error.strerror}. Check the file.") from None
 
     def _gunzip(self, raw: bytes) -> bytes:
         most = limits.max_decompressed_bytes(len(raw))

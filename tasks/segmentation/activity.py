@@ -27,7 +27,7 @@ def onset_activity(emg: np.ndarray, rate_hz: float, rule: Segmentation) -> np.nd
     `rule.threshold` is a multiple of the resting level; by default it lies between the recording's two levels.
     """
     # Differences ignore offset and drift, and weaken mains hum.
-    power = np.nan_to_num(np.diff(emg.astype(np.float64), axis=0, prepend=emg[:1])) ** 2
+    power = np.nan_to_num(np.diff(emg.astype(np.float64), axis=0, prepend=emg[:1]), posinf=0, neginf=0) ** 2
     window = np.ones(min(max(round(_ENVELOPE_S * rate_hz), 8), len(emg)))
     smooth = np.column_stack([np.convolve(channel, window, "same") for channel in power.T])
     rest = np.percentile(smooth, _REST_PERCENTILE, axis=0)

@@ -31,5 +31,9 @@ def rolling_max(mask: np.ndarray, size: int) -> np.ndarray:
 
 def label_runs(values: np.ndarray, tier: str, label_of: Callable[[Any], str | None]) -> list[Segment]:
     """A segment for each stretch of one per-sample label. Where `label_of` gives None, there is no segment."""
-    labelled = ((label_of(values[start]), start, stop) for start, stop in runs(values).tolist())
-    return [Segment(tier, label, start, stop) for label, start, stop in labelled if label]
+    segments: list[Segment] = []
+    for start, stop in runs(values).tolist():
+        if label := label_of(values[start]):
+            continues = segments and (segments[-1].label, segments[-1].stop_sample) == (label, start)  # Two spellings.
+            segments.append(Segment(tier, label, segments.pop().start_sample if continues else start, stop))
+    return segments

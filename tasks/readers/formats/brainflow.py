@@ -35,7 +35,7 @@ _BOARDS = {
     32: _Board(16, True, (125, 250, 1000)),  # Cyton with Daisy, the synthetic board, Daisy by Wi-Fi
     35: _Board(32, False, (512,)),  # FreeEEG32
 }
-_UNIX_TIME = re.compile(rb"[12]\d{9}[.,]\d+|[12][.,]\d+e\+?0?9")
+_UNIX_TIME = re.compile(rb"[12](\D{0,3}\d{3}){3}([.,]\d+)?|[12][.,]\d+e\+?0?9")
 _COUNTER = re.compile(rb"\d{1,3}([.,]0*(e\+?00)?)?|\d[.,]\d+e\+?0[0-2]")
 _RATE_TOLERANCE = 0.2  # Packets arrive in bursts, so a short file's times are this far off.
 _TRUSTED_SPAN_S = 2.0
@@ -45,8 +45,10 @@ def detect(file: SourceFile) -> bool:
     for line in file.head.split(b"\n")[:8]:
         separator = b"\t" if b"\t" in line else b";" if b";" in line else b","
         cells = [cell.strip(b' "') for cell in line.rstrip(separator + b" ").split(separator)]
-        if len(cells) in _BOARDS:
-            return bool(_COUNTER.fullmatch(cells[0]) and _UNIX_TIME.fullmatch(cells[-2]))
+        if len(cells) in _BOARDS and _COUNTER.fullmatch(cells[0]) and _UNIX_TIME.fullmatch(cells[-2]):
+            return True
+        if len(cells) in _BOARDS and sum(cell[:1].isalpha() for cell in cells) > len(cells) / 2:
+            return False  # Someone has named the columns, and their names know better.
     return False
 
 

@@ -97,7 +97,12 @@ def _segments(file: SourceFile, name: str, column: np.ndarray) -> list[Segment]:
             f"its column {name or 'of text'} changes from row to row, so the rows are not samples in time. "
             "Remove the file, or set --label-column to another column or to none.",
         )
-    return [segment._replace(label=unicodedata.normalize("NFC", segment.label)) for segment in segments]
+    spellings: dict[str, str] = {}
+    for label in dict.fromkeys(segment.label for segment in segments):
+        first = spellings.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        if first != label and not file.settings.label_map:
+            file.warn("similar_labels", f"has both '{first}' and '{label}'. If they are one class, set `label_map`.")
+    return segments
 
 
 FORMAT = Format("table", read, detect)

@@ -1,6 +1,7 @@
 """Which columns of a plain table are time, counter, label and signal: by setting, else by name, else by content."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +11,7 @@ from ....schemas.errors import suggest
 from ...segmentation.runs import runs
 from ..channel_names import split_unit, stated_kind, words
 from ..source_file import SourceFile
-from ..text.cells import is_missing
+from ..text.cells import is_missing, is_number
 from ..text.table import Table, is_empty, is_text
 
 NONE = "none"
@@ -28,6 +29,7 @@ _LABEL = re.compile(
 )
 _FIELDS = {"subject": "subject", "participant": "subject", "session": "session", "mode": "mode"}
 _CLOCK = re.compile(r".*\d:\d\d.*|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}")
+_NEARLY_A_NUMBER = re.compile(r"[(\[]?[+-]?\d+([.,]\d+)?([)\]-]| ?[muµμ]?V)")
 _MIN_ROWS_TO_JUDGE = 10
 _MIN_LABEL_RUN = 20
 _MAX_CLASSES = 256
@@ -46,7 +48,7 @@ class Roles:
 
 def label_text(value: Any) -> str | None:
     """A class as text: 3.0 and "3.0" both give `3`. None for a missing one."""
-    text = "" if value is None else str(value).strip()
+    text = "" if value is None else unicodedata.normalize("NFC", str(value)).strip(" \t\0")
     if text.lower() == "nan" or not text:
         return None
     return text.partition(".")[0] if re.fullmatch(r"-?\d+\.0*", text) else text
@@ -72,7 +74,10 @@ def assign_roles(file: SourceFile, table: Table) -> Roles:
             if name:
                 file.warn("empty_column", f"column {name} is empty and was left out.")
             continue
-        role = _role_by_name(name, column) or _role_by_content(table, position)
+        role = _role_by_name(name, column)
+        if role is None and is_text(column) and not _field(name):
+            _refuse_if_numbers(file, name or str(position + 1), column)
+        role = role or _role_by_content(table, position)
         if role in found and wanted[role] != NONE:
             found[role].append(position)
         elif (key := _field(name)) and len(runs(column)) == 1:
@@ -103,6 +108,16 @@ def _report(file: SourceFile, table: Table, roles: Roles, unused: list[int], gue
         column = table.columns[last]
         if guessed_label and len(column) > _MIN_ROWS_TO_JUDGE and _holds_classes(column) and np.ptp(column) == 0:
             file.warn("constant_column", f"the last column never changes. If it is a label: --label-column {last + 1}")
+
+
+def _refuse_if_numbers(file: SourceFile, name: str, column: np.ndarray) -> None:
+    """A channel written as `(0.5)` or `0.5 mV` must not be left out as if it were a remark."""
+    cells = [cell for cell in column[:50] if cell]
+    odd = [cell for cell in cells if _NEARLY_A_NUMBER.fullmatch(cell) and not is_number(cell)]
+    if 2 * len(odd) >= len(cells) > 0 and words(name) not in map(words, file.settings.drop):
+        raise file.refusal(
+            "bad_columns", f"column {name} holds '{odd[0]}' and the like. Write plain numbers, or leave it out: --drop."
+        )
 
 
 def _position(file: SourceFile, table: Table, wanted: str) -> int:

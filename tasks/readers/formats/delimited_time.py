@@ -46,9 +46,8 @@ def read_timing(file: SourceFile, heading: str, column: np.ndarray, needed: bool
             file.warn("bad_timestamps", "its times run backwards in places, so they give no rate.")
             return Timing()
         is_true = len(known) == len(seconds) and bool((steps > 0).all())
-        overall = overall_rate(seconds[known])
-        rate_hz = overall and overall * (known[-1] - known[0]) / (len(known) - 1)
-        return Timing(rate_hz and _tidy(rate_hz, 1 / len(steps)), seconds - seconds[0] if is_true else None)
+        overall = overall_rate(seconds)
+        return Timing(overall and _tidy(overall, 1 / len(steps)), seconds - seconds[0] if is_true else None)
     rate_hz = _tidy(1 / regular.mean(), np.ptp(regular) / regular.sum())
     if (steps < 0).any():
         file.warn("bad_timestamps", f"its times run backwards {(steps < 0).sum():,} time(s), so they are not stored.")

@@ -17,7 +17,7 @@ from ..rates import Rate, choose_rate, overall_rate
 from ..source_file import SourceFile
 from ..streams import Trace, streams_by_rate
 from ..text.cells import is_blank, split, to_float
-from ..text.table import Table, read_table
+from ..text.table import Table, is_text, read_table
 
 _NUMBER = r"\d+(?:[.,]\d+)?(?:e[+-]?\d+)?"
 _LABEL = re.compile(
@@ -47,6 +47,7 @@ def read(file: SourceFile) -> list[Recording]:
     columns, start = _discover_header(file) if b"trigno discover" in file.head else _emgworks_header(file)
     table = read_table(file, start, ragged=True)
     signals = [i for i, column in enumerate(columns) if column.name and not _TIME.fullmatch(words(column.name))]
+    signals = [i for i in signals if i >= len(table.columns) or columns[i].rate_hz or not is_text(table.columns[i])]
     channels = describe_channels([columns[i].name for i in signals], [columns[i].unit for i in signals])
     traces: list[Trace] = []
     for position, channel in zip(signals, channels, strict=True):

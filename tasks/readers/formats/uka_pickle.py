@@ -22,6 +22,7 @@ from .uka import AUDIO_RATE_HZ, EMG_RATE_HZ, SILENCE, UNLABELLED
 
 _INDEX = re.compile(r"utteranceinfo\w*\.pkl(\.gz)?", re.IGNORECASE)
 _UTTERANCE = re.compile(r"(\d+)_(\d+)_\d+")
+_PROTOCOL_MARKS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 _SPLITS = ("train", "dev", "test")
 
 
@@ -37,7 +38,7 @@ def group(files: list[Path], folders: Folders) -> Iterator[Source]:
 
 
 def detect(file: SourceFile) -> bool:
-    return re.match(rb"\x80[\x02-\x05]", file.content) is not None or file.name.lower().endswith((".pkl", ".pickle"))
+    return file.content.startswith(_PROTOCOL_MARKS) or file.name.lower().endswith((".pkl", ".pickle"))
 
 
 def read(file: SourceFile) -> list[Recording]:

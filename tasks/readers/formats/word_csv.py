@@ -4,6 +4,7 @@ Brian Coe's subvocal corpus is in this form. A script polled the converter as fa
 real and uneven. Series 1 is subvocal; 2 and 3 are voiced. The files hold no phone boundaries.
 """
 
+import math
 import re
 
 from ....schemas.recording import MAIN_STREAM, Channel, Recording, Segment, Stream
@@ -40,11 +41,10 @@ def _stream(file: SourceFile) -> Stream:
     if not all(name in names for name in _COLUMNS):
         raise file.refusal("bad_columns", "lacks the header time,count,voltage. Try --format table.")
     seconds, count, voltage = table.numbers(file, [names.index(name) for name in _COLUMNS]).T
-    rising = (seconds[1:] >= seconds[:-1]).all() and overall_rate(seconds) is not None
+    rising = 0 < seconds[-1] - seconds[0] < math.inf and (seconds[1:] >= seconds[:-1]).all()
     if not rising:
         file.warn("bad_timestamps", "its times are missing in places or do not rise, so they are not stored.")
-    known = seconds if rising else seconds[seconds == seconds]
-    rate = choose_rate(file, implied=overall_rate(known) if len(known) else None)
+    rate = choose_rate(file, implied=overall_rate(seconds))
     channels = [Channel("voltage")]
     return Stream(
         MAIN_STREAM, voltage[:, None], rate.hz, channels, rate.origin, seconds if rising else None, as_counter(count)

@@ -2,6 +2,8 @@
 
 import codecs
 
+import numpy as np
+
 LEGACY_ENCODING = "cp1252"
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's.
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -10,6 +12,8 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's.
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Only for the bytes that are not UTF-8, so that a file edited on two systems reads too.
+_LEGACY = {0xDC00 + code: bytes([code]).decode(LEGACY_ENCODING, "replace") for code in range(128, 256)}
 _PRINTABLE = bytes(range(32, 256)) + b"\t\n\r\f\x1a"
 _PROBE_BYTES = 512
 
@@ -30,7 +34,9 @@ def to_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, str | None]
             text = _decode(raw, "utf-8")
         except NotText:
             guessed = None if encoding else LEGACY_ENCODING
-            text = _decode(raw, encoding) if encoding else raw.decode(LEGACY_ENCODING, "replace").encode()
+            text = (
+                _decode(raw, encoding) if encoding else raw.decode(errors="surrogateescape").translate(_LEGACY).encode()
+            )
     text = text.rstrip(b"\0\x1a")  # Loggers leave a file's unused space as zeros; DOS ends one with Ctrl-Z.
     probe = text[:_PROBE_BYTES]
     if len(probe.translate(None, _PRINTABLE)) > len(probe) // 50:
@@ -39,9 +45,10 @@ def to_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, str | None]
 
 
 def _marked_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
+    if not raw[:4].isascii():
+        for mark, encoding in _MARKS:
+            if raw.startswith(mark):
+                return encoding
     probe = raw[:_PROBE_BYTES]
     if b"\0" in probe:  # UTF-16 without a mark: in digits and Latin letters, every other byte is zero.
         even, odd = probe[0::2].count(0), probe[1::2].count(0)
@@ -61,6 +68,8 @@ def _decode(raw: bytes, encoding: str) -> bytes:
 def _unix_line_ends(text: bytes) -> bytes:
     if b"\r" not in text:
         return text
-    if b"\r" in text[:_PROBE_BYTES].replace(b"\r\n", b"").removesuffix(b"\r"):
-        text = text.replace(b"\r\r\n", b"\n")  # One line end: Windows text mode applied twice.
-    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    codes = np.frombuffer(text, np.uint8)
+    if not np.count_nonzero((codes[:-1] == 13) & (codes[1:] != 10)) and not text.endswith(b"\r"):
+        return text.replace(b"\r", b"")  # Several times faster than replacing pairs.
+    # CR CR LF is one line end, from Windows text mode applied twice.
+    return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

@@ -12,6 +12,7 @@ _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)  # In order of preference: a com
 _HEAD_LINES = 400
 _HEAD_BYTES = 1 << 20
 _SAMPLE_ROWS = 16
+_MOST_STRAY_LINES = 2
 _DIGIT = re.compile("[0-9]")
 
 
@@ -41,7 +42,8 @@ class Layout:
     def is_row(self, cells: list[str]) -> bool:
         filled = [cells[i] for i in self.numeric if i < len(cells) and cells[i]]
         numbers = sum(is_number(cell) or is_missing(cell) for cell in filled)
-        return len(cells) >= self.fewest_cells and numbers > 0 and 3 * numbers >= 2 * len(filled)
+        only_dashes = not any(cell.strip("-") for cell in filled)  # In a row of units, a dash means none.
+        return len(cells) >= self.fewest_cells and not only_dashes and 3 * numbers >= 2 * len(filled)
 
 
 def find_layout(file: SourceFile, start: int = 0) -> Layout:
@@ -77,6 +79,9 @@ def _row_shape(file: SourceFile, lines: list[str]) -> Layout:
     decimal = file.settings.decimal or decimal_mark(
         (cell for i in numeric for cell in columns[i] if is_number(cell)), delimiter
     )
+    dotted = next((cell for i in numeric for cell in columns[i] if "." in cell), None)
+    if delimiter == ";" and decimal is None and dotted:
+        file.warn("decimal_assumed", f"the dot in '{dotted}' is read as a decimal point. Set `decimal` to settle it.")
     return Layout(delimiter, decimal, width, numeric, {i for i, cells in enumerate(columns) if cells} - numeric)
 
 
@@ -146,23 +151,50 @@ def _take_header(file: SourceFile, lines: list[str], first: int, layout: Layout)
     """Fills in the names, units and preamble. Returns the first row's index, which a numbered header moves."""
     above = [line for line in lines[:first] if not is_blank(line)]
     layout.preamble = above
-    if above and is_number(split(above[-1], layout.delimiter)[-1]) and not re.search("[a-zA-Z]", above[-1]):
-        file.warn("partial_first_line", f"the first row, '{above.pop()[:60]}', is incomplete and was left out.")
-    for at in range(len(above) - 1, -1, -1):
-        line = above[at]
-        cells = split(line.lstrip("#%/ ") if is_comment(line) else line, layout.delimiter)
-        if at and not layout.units and any(cells) and all(is_unit(cell) or not cell for cell in cells):
-            layout.units = cells
-        elif _is_header(cells, layout) and not (is_comment(line) and (layout.width == 1 or re.search("[=:]", line))):
-            layout.names, layout.preamble = trimmed(cells), above[:at]
-            return first
-        elif not is_comment(line):
-            _refuse_short_header(file, cells, split(lines[first], layout.delimiter), layout)
-            break
-    if _numbers_the_columns(lines[first : first + 20], layout):
-        file.warn("numbered_header", f"line {first + 1} only numbers the columns; it was taken for a header.")
+    at = _header_position(above, layout)
+    if at is None and _numbers_the_columns(lines[first : first + 20], layout):
+        file.warn("numbered_header", f"line {first + 1} numbers the columns; it was taken for a header.")
+        layout.names = trimmed(["" if is_number(cell) else cell for cell in split(lines[first], layout.delimiter)])
         return first + 1
+    if at is None:
+        between = [line for line in above[-1:] if not re.search("[a-zA-Z]", line) and _DIGIT.search(line)]
+        if above and not is_comment(above[-1]):
+            _refuse_short_header(file, _cells(above[-1], layout), split(lines[first], layout.delimiter), layout)
+    else:
+        layout.names, layout.preamble, between = trimmed(_cells(above[at], layout)), above[:at], above[at + 1 :]
+    for line in between:
+        if _are_units(cells := _cells(line, layout)):
+            layout.units = [cell.strip("-") for cell in cells]
+        elif not is_comment(line):
+            file.warn("partial_first_line", f"'{line[:60]}', above the first sample, is no whole row; it was left out.")
     return first
+
+
+def _header_position(above: list[str], layout: Layout) -> int | None:
+    """The last line of names. Units, comments and a damaged row or two may lie between it and the samples."""
+    strays = 0
+    for at in range(len(above) - 1, -1, -1):
+        cells = _cells(above[at], layout)
+        if is_comment(above[at]) and (layout.width == 1 or re.search("[=:]", above[at])):
+            continue
+        if at and _are_units(cells):
+            continue
+        numbers = sum(is_number(cells[i]) for i in layout.numeric if i < len(cells))
+        mostly_names = not strays and 2 * numbers < len(layout.numeric)
+        if _is_header(cells, layout) and (not numbers or mostly_names):
+            return at
+        strays += 1
+        if strays > _MOST_STRAY_LINES or layout.delimiter == WHITESPACE:
+            break
+    return None
+
+
+def _cells(line: str, layout: Layout) -> list[str]:
+    return split(line.lstrip("#%/ ") if is_comment(line) else line, layout.delimiter)
+
+
+def _are_units(cells: list[str]) -> bool:
+    return any(cells) and all(is_unit(cell) or not cell.strip("-") for cell in cells)
 
 
 def _refuse_short_header(file: SourceFile, header: list[str], row: list[str], layout: Layout) -> None:
@@ -179,8 +211,10 @@ def _refuse_short_header(file: SourceFile, header: list[str], row: list[str], la
 
 
 def _numbers_the_columns(lines: list[str], layout: Layout) -> bool:
-    """Whether the first row is `0,1,2,...`, as pandas writes for unnamed columns."""
-    cells = [cell for cell in split(lines[0], layout.delimiter) if cell]
+    """Whether the first row is `0,1,2,...`, as pandas writes for unnamed columns, or `time,1,2,...`."""
+    row = split(lines[0], layout.delimiter)
+    cells = [cell for cell in row if is_number(cell)]
     if len(cells) < 2 or cells not in ([str(i + base) for i in range(len(cells))] for base in (0, 1)):
         return False
-    return len(cells) >= 6 or (len(lines) > 2 and all(line.count(".") >= len(cells) for line in lines[1:-1]))
+    over_decimals = len(lines) > 2 and all(line.count(".") >= len(cells) for line in lines[1:-1])
+    return len(cells) >= 6 or over_decimals or not layout.holds_numbers(row)

@@ -44,7 +44,7 @@ def _end_of_rows(file: SourceFile, layout: Layout, ragged: bool) -> int:
             tail = text[max(layout.offset, start - (1 << 16)) : start].decode(errors="ignore").split("\n")
             above = [split(row, layout.delimiter) for row in tail[-_TAIL_LINES:] if not is_blank(row)]
             fewest = min(layout.fewest_cells, len(above[-1])) if ragged and above else layout.fewest_cells
-            whole = len(cells) >= fewest and layout.holds_numbers(cells)
+            whole = len(cells) >= fewest and layout.holds_numbers(cells) and not _is_total(cells, above)
             if dropped == _MAX_FOOTER_LINES or (whole and not (end == len(text) and _stops_early(cells, above))):
                 return end
             number = text.count(b"\n", 0, start) + 1
@@ -52,6 +52,13 @@ def _end_of_rows(file: SourceFile, layout: Layout, ragged: bool) -> int:
             dropped += 1
         end = start - 1
     raise file.refusal("empty", "has no whole row of samples. Export it again.")
+
+
+def _is_total(cells: list[str], above: list[list[str]]) -> bool:
+    """Whether a spreadsheet's row of sums follows the samples."""
+    return cells[0].lower().rstrip(":") in ("total", "sum", "mean", "average") and all(
+        row[0] != cells[0] for row in above
+    )
 
 
 def _stops_early(cells: list[str], above: list[list[str]]) -> bool:

@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -80,20 +81,28 @@ def _small_clean_table(text: bytes) -> Table | None:
     engine takes to start. Anything that is not exactly this returns None and takes the general road.
     """
     header, _, body = text.partition(b"\n")
-    names = [name.strip() for name in header.decode().split(",")]
-    if not all(name[:1].isalpha() and name.lower() not in MISSING and not is_number(name) for name in names):
+    names = _plain_names(header)
+    if len(names) < 2 or not body.endswith(b"\n"):
         return None
     row = b"," * (len(names) - 1) + b"\n"
     skeleton = body.translate(None, b"0123456789.-+eE")
     n_rows = len(skeleton) // len(row)
-    if len(names) < 2 or not body.endswith(b"\n") or skeleton != row * n_rows or b'"' in header:
+    if skeleton != row * n_rows:
         return None
     try:
         values = from_json(b"[%s]" % body[:-1].replace(b"\n", b","))
         packed = struct.pack(f"{len(values)}d", *values)
     except (ValueError, OverflowError, struct.error):
         return None
-    return Table(list(np.frombuffer(packed).reshape(n_rows, len(names)).T.copy()), names, [""] * len(names))
+    return Table(list(np.frombuffer(packed).reshape(n_rows, len(names)).T.copy()), list(names), [""] * len(names))
+
+
+@lru_cache(maxsize=16)
+def _plain_names(header: bytes) -> tuple[str, ...]:
+    """The names in a header of words and commas; none for any other line."""
+    names = tuple(name.strip() for name in header.decode().split(","))
+    are_words = all(name[:1].isalpha() and name.lower() not in MISSING and not is_number(name) for name in names)
+    return names if are_words and b'"' not in header else ()
 
 
 def _parse(file: SourceFile, rows: Rows, layout: Layout, textual: set[int]) -> list[np.ndarray]:
