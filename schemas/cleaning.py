@@ -1,9 +1,10 @@
 """The cleaning steps that a recipe composes. None of them learns from another recording."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from .errors import suggest
 from .recording import Kind
 from .yaml_file import Strict
 
@@ -46,7 +47,7 @@ class Notch(ChannelStep):
     step: Literal["notch"] = "notch"
     hz: Positive
     harmonics: int = Field(default=1, ge=1, le=100)
-    quality: Positive = 30.0
+    quality: float = Field(default=30.0, ge=2, allow_inf_nan=False)
 
 
 class Resample(Strict):
@@ -99,11 +100,19 @@ class Wavelet(ChannelStep):
         return self
 
 
-def _expand_bare_step(value: Any) -> Any:
-    return {"step": value} if isinstance(value, str) else value
-
-
 AnyStep = Level | Bandpass | Notch | Resample | Rectify | Envelope | Outliers | Gaussian | Wavelet
+STEPS = [name for model in get_args(AnyStep) for name in get_args(model.model_fields["step"].annotation)]
+
+
+def _expand_bare_step(value: Any) -> Any:
+    value = {"step": value} if isinstance(value, str) else value
+    if isinstance(value, dict) and "step" not in value:
+        raise ValueError("give a step's name, or its settings as in {step: notch, hz: 50}")
+    if isinstance(value, dict) and value["step"] not in STEPS:
+        raise ValueError(f"unknown step {value['step']!r}. {suggest(str(value['step']), STEPS)}")
+    return value
+
+
 Step = Annotated[AnyStep, Field(discriminator="step"), BeforeValidator(_expand_bare_step)]
 
 

@@ -30,28 +30,28 @@ def sums(samples: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarr
 def hudgins(samples: np.ndarray, starts: np.ndarray, stops: np.ndarray, ssc_threshold: float) -> np.ndarray:
     """Sum of |x|, zero crossings, slope sign changes, and sum of |x'|."""
     out = np.empty((4, len(samples), len(starts)))
-    # Running counts are integers, so their differences are exact.
-    crossings = np.zeros(samples.shape[1] + 1, np.int64)
-    turns = np.zeros(samples.shape[1] + 1, np.int64)
+    # Running totals of two counts, whose differences are exact: crossings in the low half, turns in the high.
+    counts = np.zeros(samples.shape[1] + 1, np.int64)
+    one = np.uint64(1)  # Unsigned positions spare every access the test for a negative index.
     for channel in range(len(samples)):
         x = samples[channel]
-        crossed = turned = 0
         for i in range(len(x) - 1):
-            crossed += ((x[i] > 0) & (x[i + 1] < 0)) | ((x[i] < 0) & (x[i + 1] > 0))
-            crossings[i + 1] = crossed
+            counts[i + 1] = ((x[i] > 0) & (x[i + 1] < 0)) | ((x[i] < 0) & (x[i + 1] > 0))
         for i in range(len(x) - 2):
-            turned += (x[i + 1] - x[i]) * (x[i + 1] - x[i + 2]) >= ssc_threshold
-            turns[i + 1] = turned
+            counts[i + 1] += np.int64((x[i + 1] - x[i]) * (x[i + 1] - x[i + 2]) >= ssc_threshold) << 32
+        total = 0
+        for i in range(len(x)):
+            total += counts[i]
+            counts[i] = total
         for row in range(len(starts)):
-            start, stop = starts[row], stops[row]
-            window = x[start:stop]
-            area, length = abs(window[0]), 0.0
-            for i in range(len(window) - 1):
-                area += abs(window[i + 1])
-                length += abs(window[i + 1] - window[i])
+            first, last = np.uint64(starts[row]), np.uint64(stops[row] - 1)
+            area, length = abs(x[first]), 0.0
+            for at in range(first, last):
+                area += abs(x[at + one])
+                length += abs(x[at + one] - x[at])
             out[0, channel, row] = area
-            out[1, channel, row] = crossings[stop - 1] - crossings[start]
-            out[2, channel, row] = turns[max(stop - 2, start)] - turns[start]
+            out[1, channel, row] = (counts[last] - counts[first]) & 0xFFFFFFFF
+            out[2, channel, row] = (counts[last - one] - counts[first]) >> 32 if last > first else 0
             out[3, channel, row] = length
     return out
 

@@ -1,0 +1,248 @@
+"""Each extractor against a plain version of its definition."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal, stats
+
+from myodb.schemas.errors import UsageError
+from myodb.schemas.features import GROUPS, STATISTICS
+from myodb.tasks.features import extract_features, stack_context
+from myodb.tasks.features.tensors import resize
+from myodb.tasks.signal import lazy
+
+RATE = 600
+
+
+def burg(x, order=4):
+    a = np.array([1.0])
+    for _ in range(order):
+        forward = np.convolve(x, np.append(a, 0), "valid")
+        backward = np.convolve(x, np.append(a, 0)[::-1], "valid")
+        reflection = -2 * forward @ backward / (forward @ forward + backward @ backward)
+        a = np.append(a, 0) + reflection * np.append(a, 0)[::-1]
+    return a[1:]
+
+
+def tdpsd(x):
+    def descriptors(x):
+        n, d1, d2 = len(x) - 1, np.diff(x), np.diff(x, 2)
+        m0, m2, m4 = (m**0.1 / 0.1 for m in (math.sqrt(x @ x) / n, math.sqrt(d1 @ d1 / n), math.sqrt(d2 @ d2 / n)))
+        sparseness = math.sqrt(abs((m0 - m2) * (m0 - m4))) / m0
+        lengths = math.sqrt(sum(abs(d1)) / sum(abs(d2)))
+        return np.log(np.abs([m0, m0 - m2, m0 - m4, sparseness, m2 / math.sqrt(m0 * m4), lengths]))
+
+    a, b = descriptors(x), descriptors(np.log(x**2 + 2**-52))
+    return -2 * a * b / (a**2 + b**2)
+
+
+def spectrum(x):
+    n = 2 ** math.ceil(math.log2(len(x)))
+    hertz = np.arange(n // 2) * RATE / n
+    return hertz, np.abs(np.exp(-2j * np.pi * np.outer(hertz, np.arange(len(x)) / RATE)) @ x) ** 2
+
+
+def median_frequency(x):
+    hertz, power = spectrum(x)
+    return hertz[np.cumsum(power) > power.sum() / 2][0]
+
+
+TEXTBOOK = {
+    "MAV": lambda x: np.mean(abs(x)),
+    "IAV": lambda x: sum(abs(x)),
+    "ZC": lambda x: sum(a * b < 0 for a, b in itertools.pairwise(x)),
+    "SSC": lambda x: sum((x[i] - x[i - 1]) * (x[i] - x[i + 1]) >= 0 for i in range(1, len(x) - 1)),
+    "WL": lambda x: sum(abs(np.diff(x))),
+    "LS": lambda x: np.mean([abs(a - b) for a, b in itertools.combinations(x, 2)]) / 2,
+    "MFL": lambda x: math.log10(sum(abs(np.diff(x)))),
+    "MSR": lambda x: abs(np.mean([complex(value) ** 0.5 for value in x])),
+    "WAMP": lambda x: sum(abs(np.diff(x)) > 0.002),
+    "RMS": lambda x: math.sqrt(np.mean(x**2)),
+    "DASDV": lambda x: math.sqrt(np.mean(np.diff(x) ** 2)),
+    "VAR": np.var,
+    **{name: lambda x, i=i: tdpsd(x)[i] for i, name in enumerate(GROUPS["TDPSD"])},
+    "AR": burg,
+    "ACT": lambda x: np.mean(x**2),
+    "MOB": lambda x: math.sqrt(sum(np.diff(x) ** 2) / sum(x**2)),
+    "COMP": lambda x: math.sqrt(sum(np.diff(x, 2) ** 2) / sum(np.diff(x) ** 2)),
+    "MNF": lambda x: np.average(spectrum(x)[0], weights=spectrum(x)[1]),
+    "MDF": median_frequency,
+    "SKEW": lambda x: np.mean(((x - x.mean()) / x.std()) ** 3),
+    "KURT": lambda x: np.mean(((x - x.mean()) / x.std()) ** 4),
+    "MEAN": np.mean,
+    "MIN": min,
+    "MAX": max,
+    "SLOPE": lambda x: stats.linregress(np.arange(len(x)) / RATE, x).slope,
+}
+
+
+def noise(length=200, channels=2, seed=0):
+    return np.random.default_rng(seed).normal(size=(length, channels))
+
+
+@st.composite
+def windowed_signals(draw):
+    size, step = draw(st.integers(8, 70)), draw(st.integers(1, 40))
+    samples = noise(size + draw(st.integers(0, 3 * step)), draw(st.integers(1, 3)), draw(st.integers(0, 1000)))
+    kind = draw(st.sampled_from(["volts", "offset", "full-scale int16", "zeros and ties"]))
+    if kind == "zeros and ties":
+        samples[::5], samples[2::7] = 0, samples[1::7][: len(samples[2::7])]
+    elif kind == "full-scale int16":
+        samples = (samples * 15000).clip(-32768, 32767).astype(np.int16)
+    else:
+        samples = samples * 1e-3 if kind == "volts" else samples + 50_000
+    return samples, size, step
+
+
+@pytest.mark.parametrize("name", STATISTICS)
+@settings(max_examples=15)
+@given(windowed_signals())
+def test_statistic_equals_its_definition(name, case):
+    samples, size, step = case
+    windows = [samples[start : start + size].astype(float) for start in range(0, len(samples) - size + 1, step)]
+    expected = np.array([np.hstack([TEXTBOOK[name](x) for x in window.T]) for window in windows])
+    found = extract_features(samples, RATE, name, size=size, step=step)
+    assert_allclose(found, expected, rtol=1e-6, atol=1e-9 * abs(expected).max())
+
+
+def test_groups_are_their_members_in_order_and_never_repeat_one():
+    members = ["MAV", "ZC", "SSC", "WL", "LS", "MFL", "MSR", "WAMP", "RMS", "IAV", "DASDV", "VAR"]
+    expected = np.hstack([extract_features(noise(), RATE, name, size=50) for name in members])
+    assert_array_equal(extract_features(noise(), RATE, ["htd", "LS9"], size=50), expected)
+
+
+def test_options_reach_their_features():
+    x = np.array([0.0, 3, 2, 2.5, -4, 1, 0.5, 7, -2, 3])
+    assert extract_features(x, RATE, {"name": "WAMP", "wamp_threshold": 5}).item() == 3
+    assert extract_features(x, RATE, {"name": "SSC", "ssc_threshold": 10}).item() == 3
+    assert_allclose(extract_features(x, RATE, {"name": "AR", "ar_order": 6})[0], burg(x, 6))
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 37])
+@pytest.mark.parametrize("level", [0.0, 187500.02])
+def test_flat_and_tiny_windows_give_finite_values(size, level):
+    flat = np.full((40, 1), level)
+    assert np.isfinite(extract_features(np.hstack([flat, noise(40)]), RATE, list(STATISTICS), size=size)).all()
+    assert not extract_features(flat, RATE, ["VAR", "SKEW", "KURT", "MFL", "COMP", "SLOPE"], size=size).any()
+
+
+def test_an_artefact_costs_later_windows_no_precision():
+    samples = noise(1000) * 1e-6
+    spoilt = samples.copy()
+    spoilt[3] = 1e12
+    found, expected = (extract_features(x, RATE, list(STATISTICS), size=100)[1:] for x in (spoilt, samples))
+    assert_array_equal(found, expected)
+
+
+@settings(max_examples=10)
+@given(windowed_signals())
+def test_td0_equals_its_definition(case):
+    samples, size, step = case
+    x = samples[:, 0].astype(float)
+    w = np.convolve(np.convolve(np.pad(x, 8, "symmetric"), np.ones(9) / 9, "valid"), np.ones(9) / 9, "valid")
+    frames = [(w[i : i + size], (x - w)[i : i + size]) for i in range(0, len(x) - size + 1, step)]
+    expected = np.array(
+        [[w.mean(), np.mean(w**2), np.mean(p**2), TEXTBOOK["ZC"](p) / size, abs(p).mean()] for w, p in frames]
+    )
+    assert_allclose(extract_features(x, RATE, "TD0", size=size, step=step), expected, rtol=1e-7)
+
+    last = len(expected) - 1
+    stacked = [np.hstack([expected[min(max(i + k, 0), last)] for k in range(-2, 3)]) for i in range(last + 1)]
+    assert_allclose(extract_features(x, RATE, {"name": "TD0", "context": 2}, size=size, step=step), stacked, rtol=1e-7)
+    assert_array_equal(stack_context(expected, 2), stacked)
+
+
+@settings(max_examples=5)
+@given(st.integers(0, 1000), st.integers(20, 90))
+def test_ricker_energies_equal_their_definition(seed, size):
+    x, t = noise(180, 1, seed)[:, 0], np.arange(-90, 91)
+    expected = []
+    for width in np.linspace(0.01, 10, 50):
+        hat = 2 / (math.sqrt(3 * width) * math.pi**0.25) * (1 - (t / width) ** 2) * np.exp(-(t**2) / (2 * width**2))
+        squares = np.convolve(np.pad(x, 90, "symmetric"), hat, "valid") ** 2
+        expected.append([squares[i : i + size].sum() for i in range(0, 181 - size, size)])
+    assert_allclose(extract_features(x, RATE, "RICKER", size=size), np.transpose(expected), rtol=1e-3)
+
+
+@settings(max_examples=10)
+@given(st.integers(4, 64), st.integers(1, 4))
+def test_stft_equals_scipy(frame, hop):
+    samples = noise()
+    options = {"name": "STFT", "frame": frame, "hop": hop}
+    _, _, spectra = signal.stft(samples[100:].T, nperseg=frame, noverlap=frame - hop, boundary=None, padded=False)
+    expected = abs(spectra).transpose(1, 2, 0)
+    assert_allclose(
+        extract_features(samples, RATE, options | {"scale": "magnitude"}, size=100)[1], expected, atol=1e-12
+    )
+    floored = np.maximum(expected, expected.max(axis=(0, 1)) / 10_000)
+    assert_allclose(extract_features(samples, RATE, options, size=100)[1], 20 * np.log10(floored), atol=1e-6)
+
+
+def test_a_resized_spectrogram_keeps_a_tone_at_its_height():
+    tone = np.sin(2 * np.pi * 50 * np.arange(750) / RATE)
+    image = extract_features(tone, RATE, {"name": "STFT", "frame": 120, "max_hz": 200, "resize": [9, 50]})[0, ..., 0]
+    assert image.shape == (9, 50) and set(image.argmax(axis=0)) == {2}
+
+
+@given(st.integers(1, 60), st.integers(1, 60))
+def test_resize_equals_pillow(old, new):
+    from PIL import Image
+
+    row = noise(1, old).astype(np.float32)
+    assert_allclose(resize(row, new, 1), Image.fromarray(row).resize((new, 1), Image.Resampling.BILINEAR), atol=1e-5)
+
+
+def test_raw_windows_are_the_samples_levelled_one_by_one():
+    samples = noise()
+    windows = np.stack([samples[start : start + 60] for start in (0, 50, 100)])
+    assert_array_equal(extract_features(samples, RATE, "RAW", size="100ms", step=50), windows)
+    levelled = extract_features(
+        samples, RATE, "RAW", size=60, step=50, clean=[{"step": "standardize", "per": "window"}]
+    )
+    assert_allclose(levelled, stats.zscore(windows, axis=1))
+
+
+@pytest.mark.parametrize("features", [list(STATISTICS), {"name": "TD0", "context": 3}, "RICKER", "RAW"])
+def test_block_size_changes_nothing(features, monkeypatch):
+    whole = extract_features(noise(400), RATE, features, size=30, step=7)
+    monkeypatch.setattr(lazy, "BLOCK_VALUES", 200)
+    assert_allclose(extract_features(noise(400), RATE, features, size=30, step=7), whole, rtol=1e-12)
+
+
+def test_a_window_with_a_missing_sample_is_nan_and_no_other():
+    samples = noise()
+    samples[99, 1] = np.nan
+    found = extract_features(samples, RATE, size=50, clean=[{"step": "bandpass", "low_hz": 20}])
+    assert np.isnan(found[1]).all() and np.isfinite(found[[0, 2, 3]]).all()
+
+
+@pytest.mark.parametrize("length", [0, 1, 49])
+def test_a_short_signal_gives_no_window(length):
+    assert extract_features(noise(length), RATE, size=50, clean=["offset", "envelope"]).shape == (0, 8)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"features": "HDT"}, "Did you mean 'HTD'"),
+        ({"features": ["RAW", "HTD"]}, "must be the only feature"),
+        ({"features": "STFT"}, "does not fit a window of 50"),
+        ({"features": ["LS4", {"name": "WAMP", "wamp_threshold": 1}]}, "twice with different settings"),
+        ({"features": {"name": "HTD", "kinds": ["angle"]}}, "No feature applies"),
+        ({"size": 0.2}, "no length"),
+        ({"size": "1ms"}, "less than one sample"),
+        ({"size": None, "step": 5}, "step needs a size"),
+        ({"clean": [{"step": "offset", "per": "window"}, "rectify"]}, "must come last"),
+        ({"rate_hz": 0}, "positive number"),
+        ({"samples": noise(6, 1000)}, r"Pass \(time, channel\)"),
+        ({"samples": ["a", "b"]}, "Expected real numbers"),
+    ],
+)
+def test_a_wrong_call_says_what_is_wrong(arguments, message):
+    with pytest.raises(UsageError, match=message):
+        extract_features(**{"samples": noise(), "rate_hz": RATE, "size": 50} | arguments)

@@ -1,0 +1,115 @@
+"""How a feature table is stored: flat features as Parquet columns, tensors in Zarr arrays that its rows point to."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from .api import Warehouse
+from .change import Change
+from .parts import read_parts
+
+INDEX = pl.Schema(
+    {
+        "corpus": pl.String,
+        "recording_id": pl.String,
+        "segment_id": pl.String,
+        "position": pl.Int64,
+        "start_sample": pl.Int64,
+        "stop_sample": pl.Int64,
+        "label": pl.String,
+        "is_rest": pl.Boolean,
+        "subject": pl.String,
+        "session": pl.String,
+        "mode": pl.String,
+        "split": pl.String,
+    }
+)
+_ORDER = ("recording_id", "start_sample", "segment_id", "position")
+_FILE_BYTES = 16 << 20
+_INDEX_BYTES_PER_ROW = 150
+_TENSOR_RUN_BYTES = 1 << 20
+
+
+class FeatureWriter:
+    """Stages rows as they come, in files of bounded size. Call `flush` last."""
+
+    def __init__(self, change: Change, table: str, corpus: str, columns: Sequence[str], spec_hash: str) -> None:
+        self._change, self._table, self._corpus = change, table, corpus
+        self._columns, self._spec_hash = list(columns), spec_hash
+        self._held: list[tuple[pl.DataFrame, np.ndarray]] = []
+        self._held_bytes = 0
+
+    def add(self, index: pl.DataFrame, values: np.ndarray) -> None:
+        self._held.append((index, values))
+        self._held_bytes += values.nbytes + len(values) * _INDEX_BYTES_PER_ROW
+        if self._held_bytes >= _FILE_BYTES:
+            self.flush()
+
+    def flush(self) -> None:
+        if not self._held:
+            return
+        indexes, pieces = zip(*self._held, strict=True)
+        self._held, self._held_bytes = [], 0
+        index, values = pl.concat(indexes, rechunk=True), np.concatenate(pieces)
+        if values.ndim == 2:
+            rows = index.hstack(pl.DataFrame(values, schema=self._columns, orient="row"))
+        else:
+            array = self._change.add_array(self._table, self._corpus, values)
+            rows = index.with_columns(tensor_array=pl.lit(array), tensor_row=pl.int_range(pl.len()))
+        self._change.insert(self._table, self._corpus, rows.with_columns(spec_hash=pl.lit(self._spec_hash)))
+
+
+class FeatureReader:
+    """One corpus's rows of a feature table, at the commit that was current when it was opened.
+
+    `index` is in memory, sorted by recording and start. Values are read on request, by row number in it.
+    """
+
+    def __init__(self, wh: Warehouse, table: str, corpus: str, columns: Sequence[str], shape: Sequence[int]) -> None:
+        self.columns, self.shape = list(columns), tuple(shape)
+        self.row_bytes = 4 * math.prod(shape)
+        self._wh = wh.pinned()
+        self._parts = self._wh.snapshot.manifest.parts_of(table, corpus)
+        self._is_tensor = len(shape) > 1 and bool(self._parts)
+        stored = read_parts(wh.root, self._parts, [*INDEX, *["tensor_array", "tensor_row"] * self._is_tensor])
+        stored = stored if self._parts else INDEX.to_frame()
+        if self._is_tensor:
+            self._arrays = stored["tensor_array"].unique().sort().to_list()
+            files, offsets = stored["tensor_array"].rank("dense").to_numpy() - 1, stored["tensor_row"].to_numpy()
+        else:
+            files = np.repeat(np.arange(len(self._parts)), [part.rows for part in self._parts])
+            offsets = np.arange(len(files)) - np.searchsorted(files, files)
+        order = stored.select(pl.arg_sort_by(_ORDER)).to_series().to_numpy()
+        self.index = stored.select(INDEX.names())[order]
+        self._files, self._offsets = files[order], offsets[order]
+
+    def read(self, rows: np.ndarray) -> np.ndarray:
+        """float32 (row, *shape), in the order asked."""
+        out = np.empty((len(rows), *self.shape), np.float32)
+        for places in _groups(self._files[rows]):
+            out[places] = self._read_file(int(self._files[rows[places[0]]]), self._offsets[rows[places]])
+        return out
+
+    def runs(self, rows: np.ndarray) -> list[np.ndarray]:
+        """Places in `rows`, in groups that are stored together and so are cheap to read at once."""
+        keys = self._files[rows].astype(np.int64) << 32
+        if self._is_tensor:
+            keys += self._offsets[rows] // max(_TENSOR_RUN_BYTES // self.row_bytes, 1)
+        return _groups(keys)
+
+    def _read_file(self, number: int, offsets: np.ndarray) -> np.ndarray:
+        if not self._is_tensor:
+            return read_parts(self._wh.root, [self._parts[number]], self.columns)[offsets].to_numpy()
+        from .arrays import read_span
+
+        is_one_run = (np.diff(offsets) == 1).all()
+        selection = slice(int(offsets[0]), int(offsets[-1]) + 1) if is_one_run else offsets
+        return read_span(self._wh.root, self._wh.array(self._arrays[number]), selection)
+
+
+def _groups(keys: np.ndarray) -> list[np.ndarray]:
+    """The places of each distinct key."""
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []
