@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ...schemas.settings import CorpusSettings
+from ..readers import SIMULATED_MARKER
 from . import commands, limb, phonemes, speech, words
-
-MARKER = "SIMULATED.txt"
 
 
 @dataclass(frozen=True)
@@ -31,17 +30,16 @@ SIMULATIONS = {
 }
 
 
-def simulate(folder: Path, seed: int = 0) -> dict[str, CorpusSettings]:
-    """Write every corpus to `folder/<name>`, and return the settings that read each one."""
+def simulate(folder: Path, seed: int = 0) -> None:
+    """Write each of `SIMULATIONS` to `folder/<name>`."""
     for number, (name, simulation) in enumerate(SIMULATIONS.items()):
         notice = f"Simulated by myodb with seed {seed}. Nobody was recorded.\n{simulation.about}\n"
-        _write_if_changed(folder / name / MARKER, notice.encode())
+        write_if_changed(folder / name / SIMULATED_MARKER, notice.encode())
         for relative, content in simulation.files(np.random.default_rng([seed, number])):
-            _write_if_changed(folder / name / relative, content)
-    return {name: s.settings.model_copy(update={"path": (folder / name).resolve()}) for name, s in SIMULATIONS.items()}
+            write_if_changed(folder / name / relative, content)
 
 
-def _write_if_changed(path: Path, content: bytes) -> None:
+def write_if_changed(path: Path, content: bytes) -> None:
     """An untouched file keeps its modification time, so the next ingest skips it unread."""
     if not path.is_file() or path.read_bytes() != content:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -11,7 +11,7 @@ RATE_HZ = 250
 WORDS = ("yes", "no", "maybe")
 REST = "$SILENCE"
 ABOUT = "The classes are interleaved, so drift says nothing about them. Planted: the last channel is on the rail."
-SETTINGS = CorpusSettings(rate=RATE_HZ, pattern="{subject}/{mode}/*")
+SETTINGS = CorpusSettings(rate=RATE_HZ, pattern="{subject}/{mode}/*.csv")
 
 _LIVE_CHANNELS = 4
 _SAMPLES = 200

@@ -1,0 +1,42 @@
+"""`myodb explore`."""
+
+import webbrowser
+from typing import Annotated
+
+import typer
+
+from .common import WarehouseOption, say, warehouse_root
+
+
+def command(
+    port: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=65535, help="Default: 8501, or the next that is free.")
+    ] = None,
+    host: Annotated[
+        str, typer.Option("--host", metavar="HOST", help="The address to listen on. The explorer has no login.")
+    ] = "127.0.0.1",
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open a browser.")] = False,
+    warehouse: WarehouseOption = None,
+) -> None:
+    """See the data, its faults and the results in a browser.
+
+    It only reads, and shows new commits as they land. Stop it with Ctrl-C.
+    """
+    from ...warehouse.api import connect
+    from ..explorer.server import is_loopback, serve
+
+    root = warehouse_root(warehouse)
+    if root.exists():
+        connect(root).close()
+    else:
+        say(f"There is no warehouse at {root} yet. The explorer will show it once there is.")
+
+    def on_ready(url: str) -> None:
+        if not is_loopback(host):
+            say(f"warning: anyone who can reach {host} can read the whole warehouse.")
+        print(f"The explorer is at {url}", flush=True)
+        say(f"It shows {root}. Stop it with Ctrl-C.")
+        if not no_browser:
+            webbrowser.open(url)
+
+    serve(root, host, port, on_ready)

@@ -1,0 +1,1 @@
+"""The explorer: a Streamlit app that reads a warehouse and never writes to it."""

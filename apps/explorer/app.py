@@ -1,0 +1,98 @@
+"""The frame around every page: navigation, links, live updates and errors."""
+
+from functools import cache, partial
+from importlib import import_module
+from pathlib import Path
+from urllib.parse import parse_qs, urlsplit
+
+import streamlit as st
+
+from ...schemas.errors import MyodbError
+from ...warehouse.api import Warehouse
+from ...warehouse.location import default_root
+from . import address, reads
+from .markup import link, notice, put, tag
+from .pages import welcome
+
+PAGES = {
+    "overview": "Overview",
+    "recordings": "Recordings",
+    "quality": "Data quality",
+    "alignment": "Alignment",
+    "features": "Features",
+    "models": "Models",
+    "sql": "SQL",
+}
+_HOME = "overview"
+_FOLDER = Path(__file__).parent
+_POLL_S = 3
+
+
+def main() -> None:
+    st.set_page_config(page_icon=_asset("logo.svg"), layout="wide")
+    st.html(f"<style>{_asset('style.css')}</style>")
+    pages = {
+        name: st.Page(partial(show, name), title=f"{title} · myodb", url_path=name, default=name == _HOME)
+        for name, title in PAGES.items()
+    }
+    page = st.navigation(list(pages.values()), position="hidden")
+    if followed := _followed_link():
+        parts = urlsplit(followed)
+        target, selection = pages.get(parts.path.removeprefix("./"), pages[_HOME]), parse_qs(parts.query)
+        if target.url_path != page.url_path:
+            st.switch_page(target, query_params=selection)
+        st.query_params.from_dict(selection)
+    page.run()
+
+
+def show(name: str) -> None:
+    """One page, drawn from one commit."""
+    address.begin(_path(name))
+    live = reads.live_warehouse(str(default_root()))
+    bar, watcher = st.empty(), st.container(key="watcher")
+    try:
+        with bar:
+            _navigation(name, live)
+        wh = live.pinned()
+        if name != "sql":  # A typed query runs when it is asked for, not at every commit.
+            with watcher:
+                _watch(live, reads.commit_of(wh))
+        (import_module(f"{__package__}.pages.{name}") if wh.corpora() else welcome).show(wh)
+    except MyodbError as error:
+        put(notice("bad", "This view cannot be shown", str(error)))
+    with bar:
+        _navigation(name, live)  # Again, now that the page has settled which corpus the links carry.
+
+
+def _path(name: str) -> str:
+    return "" if name == _HOME else name
+
+
+def _navigation(current: str, wh: Warehouse) -> None:
+    corpus = st.session_state.get("corpus")
+    links = [
+        link(title, address.to(_path(name), corpus=corpus), aria_current="page" if name == current else None)
+        for name, title in PAGES.items()
+    ]
+    put(tag("nav", tag("b", "myodb"), links, tag("span", wh.root.name, title=str(wh.root)), css="bar"))
+
+
+def _followed_link() -> str | None:
+    router = st.components.v2.component("myodb_router", js=_asset("router.js"))
+    clicked = router(key="router", on_followed_change=lambda: None).get("followed")
+    return st.session_state.pop("followed", None) or clicked
+
+
+@st.fragment(run_every=_POLL_S)
+def _watch(live: Warehouse, shown: object) -> None:
+    try:
+        is_current = reads.commit_of(live) == shown
+    except MyodbError:
+        is_current = False
+    if not is_current:
+        st.rerun()
+
+
+@cache
+def _asset(name: str) -> str:
+    return (_FOLDER / name).read_text(encoding="utf-8")

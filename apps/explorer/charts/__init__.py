@@ -1,0 +1,1 @@
+"""Plotly figures from frames and arrays. Nothing here reads the warehouse."""

@@ -1,0 +1,103 @@
+"""What every figure shares."""
+
+from collections.abc import Callable, Iterable, Sequence
+from html import escape
+from typing import Any
+
+import plotly.graph_objects as go
+import streamlit as st
+
+from ..theme import BLUE
+
+GRID = "rgba(128,138,150,0.2)"
+_CONFIG = {"displayModeBar": False, "doubleClick": False, "showTips": False, "showAxisDragHandles": False}
+
+
+def plain(text: object, most: int = 40) -> str:
+    """Plotly reads tags and entities in any text, and `%{...}` in the names that reach a template."""
+    words = str(text)
+    words = words if len(words) <= most else f"{words[: most // 2]}…{words[-(most // 2 - 1) :]}"
+    return escape(words, quote=False).replace("%{", "%&#123;")
+
+
+def figure(height: int, traces: Sequence[Any] = (), **layout: Any) -> go.Figure:
+    defaults = {
+        "height": height,
+        "margin": {"l": 0, "r": 8, "t": 8, "b": 0},
+        "showlegend": False,
+        "dragmode": False,
+        "hovermode": "closest",
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+    }
+    return go.Figure(list(traces), defaults | layout)
+
+
+def axis(title: str | None = None, **options: Any) -> dict[str, Any]:
+    return {"title": {"text": title, "standoff": 8}, "automargin": True, "gridcolor": GRID, "zeroline": False} | options
+
+
+def named_axis(names: Iterable[object], title: str | None = None, **options: Any) -> dict[str, Any]:
+    """Categories at 0, 1, 2, ...: Plotly would take some names for numbers or dates, and merge shortened ones."""
+    texts = [plain(name, 28) for name in names]
+    ticks = {"tickmode": "array", "tickvals": list(range(len(texts))), "ticktext": texts, "showgrid": False}
+    return axis(title, **(ticks | options))
+
+
+def counts(names: Sequence[str], amounts: Sequence[float], unit: str, colours: Sequence[str] | str = BLUE) -> go.Figure:
+    """A few categories lie down, so that their names have room; many stand up."""
+    places, few = list(range(len(names))), len(names) <= 10
+    bars = go.Bar(
+        x=amounts if few else places,
+        y=places if few else amounts,
+        orientation="h" if few else "v",
+        marker_color=colours,
+        hovertext=[f"{plain(name)}: {amount:,}" for name, amount in zip(names, amounts, strict=True)],
+        hoverinfo="text",
+        text=[f"{amount:,}" for amount in amounts] if few else None,
+        textposition="outside",
+        cliponaxis=False,
+    )
+    if not few:
+        return figure(280, [bars], xaxis=named_axis(names, tickangle=-90, tickfont_size=11), yaxis=axis(unit))
+    along = axis(unit, range=[0, 1.15 * max(amounts)])
+    return figure(60 + 30 * len(names), [bars], xaxis=along, yaxis=named_axis(names, autorange="reversed"))
+
+
+def click_targets(x: Sequence[float], y: Sequence[float], hover: Sequence[str]) -> go.Scatter:
+    """Unseen points over a heat map, whose own cells cannot be clicked."""
+    marker = {"color": "rgba(0,0,0,0)", "size": 10}
+    return go.Scatter(x=x, y=y, mode="markers", marker=marker, hovertext=hover, hoverinfo="text", showlegend=False)
+
+
+def draw(chart: go.Figure, about: str, on_click: Callable[[dict[str, Any]], None] | None = None) -> None:
+    """`about` is for screen readers, and names the chart on its page. `on_click` gets the clicked point."""
+    if on_click is None:
+        st.plotly_chart(chart, config=_CONFIG, alt=about)
+        return
+
+    def clicked(selection: dict[str, Any]) -> None:
+        if selection["points"]:
+            on_click(selection["points"][0])
+
+    chart.update_layout(hoverdistance=40, xaxis_fixedrange=True, yaxis_fixedrange=True)
+    _draw_selectable(chart, about, "points", clicked)
+
+
+def draw_zoomable(chart: go.Figure, about: str, on_drag: Callable[[float, float], None]) -> None:
+    """Dragging hands the stretch to Python, which reads it afresh: zooming the drawn points would show no more."""
+
+    def dragged(selection: dict[str, Any]) -> None:
+        if selection["box"]:
+            on_drag(*sorted(selection["box"][0]["x"]))
+
+    _draw_selectable(chart.update_layout(dragmode="select", selectdirection="h"), about, "box", dragged)
+
+
+def _draw_selectable(chart: go.Figure, about: str, mode: Any, act: Callable[[dict[str, Any]], None]) -> None:
+    key = f"{about} {st.session_state.setdefault('selections', 0)}"
+
+    def selected() -> None:
+        act(st.session_state[key]["selection"])
+        st.session_state["selections"] += 1  # A new key clears the selection, which has done its work.
+
+    st.plotly_chart(chart, config=_CONFIG, alt=about, key=key, on_select=selected, selection_mode=mode)

@@ -1,0 +1,79 @@
+"""Every training run side by side, or the one that the URL names."""
+
+from typing import Any
+
+import polars as pl
+import streamlit as st
+
+from ....warehouse.api import Warehouse
+from .. import address, reads
+from ..controls import heading, paged, simulated_badge
+from ..markup import Html, badge, code, link, meter, muted, nothing, notice, put, table, tag
+from ..wording import ERROR_RATES, TRUST, moment, named, percent
+from . import run
+
+_RUNS = """
+    WITH headline AS (SELECT s.* FROM scores s JOIN runs USING (run_id, protocol)),
+    controls AS (
+        SELECT run_id,
+            arg_max((model, value), (if(metric IN (SELECT unnest($1::VARCHAR[])), -value, value), model)) AS control
+        FROM headline WHERE role = 'control' GROUP BY ALL
+    )
+    SELECT runs.* EXCLUDE (resolved_recipe), value, ci_low, ci_high, control
+    FROM runs LEFT JOIN (FROM headline WHERE model = 'main') USING (run_id) LEFT JOIN controls USING (run_id)
+    ORDER BY runs.corpus, runs.started_at DESC
+"""
+
+
+def show(wh: Warehouse) -> None:
+    asked = address.get("run")
+    if asked and (found := reads.rows(wh, "SELECT * FROM runs WHERE run_id = $1", asked)):
+        run.show(wh, found[0])
+        return
+    runs = reads.sql(wh, _RUNS, list(ERROR_RATES))
+    title, menu = st.columns([3, 1], vertical_alignment="bottom")
+    with title:
+        heading("Models", "Each run by its strictest protocol, beside the best that a control could do.")
+    with menu:
+        corpus = address.narrow("Corpus", "corpus", runs["corpus"].unique().sort().to_list(), ["page"])
+    if asked:
+        put(notice("warn", f"This warehouse has no run '{asked}'"))
+    if runs.is_empty():
+        put(
+            nothing(
+                "Nothing has been trained yet", "For a first model in seconds: ", code("myodb train lda --corpus NAME")
+            )
+        )
+        return
+    rows, pager = paged(runs.filter(pl.col("corpus") == corpus) if corpus else runs, 40)
+    headers = ["Run", "Corpus", "Verdict", "Score, 95% interval", "Best control", "Published>", "Held out"]
+    put(table(headers, (_line(wh, row) for row in rows)), pager)
+
+
+def _line(wh: Warehouse, row: dict[str, Any]) -> list[Any]:
+    name = link(tag("b", row["recipe"]), address.to("models", corpus=row["corpus"], run=row["run_id"]), "id")
+    control = tuple(row["control"].values()) if row["control"] else None
+    return [
+        _over(name, moment(row["started_at"])),
+        [tag("span", row["corpus"], css="whole"), simulated_badge(wh, row["corpus"])],
+        _state(row),
+        _score(row) if row["value"] is not None else None,
+        control and _over(meter(control[1], percent(control[1]) or "", "neutral"), named(control[0])),
+        percent(row["published"]),
+        row["protocol"] and named(row["protocol"]),
+    ]
+
+
+def _over(top: Any, bottom: Any) -> Html:
+    return tag("div", tag("div", top), muted(bottom), css="pair")
+
+
+def _state(row: dict[str, Any]) -> Html:
+    if row["status"] == "completed":
+        return badge(row["trust"], TRUST.get(row["trust"]))
+    return badge("bad", "Failed") if row["status"] == "failed" else badge(None, "Running")
+
+
+def _score(row: dict[str, Any]) -> Html:
+    interval = "" if row["ci_low"] is None else f", {100 * row['ci_low']:.1f} to {100 * row['ci_high']:.1f}"
+    return _over(meter(row["value"], percent(row["value"]) or ""), named(row["metric"]) + interval)

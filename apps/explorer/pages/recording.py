@@ -1,0 +1,93 @@
+"""One recording: what it is, what is wrong with it, and what a model made of it."""
+
+from collections import defaultdict
+from typing import Any
+
+from ....warehouse.api import Warehouse
+from .. import address, reads
+from ..controls import recording_link, simulated_badge
+from ..edit_marks import marked_edits
+from ..markup import Html, facts, link, nothing, notice, put, tag
+from ..wording import duration, named, percent, sentence
+from . import viewer
+
+SELECTION = ("run", "protocol")
+_MOST_FINDINGS = 6
+
+_FAULTS = """
+    SELECT verdict, false AS is_tier, channel AS name, reasons FROM signal_quality
+    WHERE corpus = $1 AND recording_id = $2 AND verdict <> 'ok'
+    UNION ALL
+    SELECT verdict, true, tier, reasons FROM alignment_quality
+    WHERE corpus = $1 AND recording_id = $2 AND verdict <> 'ok'
+    ORDER BY verdict, is_tier, name
+"""
+_COPIES = """
+    SELECT other_corpus, other_recording_id, labels_agree FROM duplicates WHERE corpus = $1 AND recording_id = $2
+    ORDER BY ALL
+"""
+_FILE_WARNINGS = "SELECT message FROM ingest_issues WHERE corpus = $1 AND source_path = $2 AND severity <> 'info'"
+_PREDICTION = """
+    SELECT recipe, metric, p.* FROM predictions p JOIN runs USING (run_id)
+    WHERE run_id = $1 AND p.protocol = $2 AND p.corpus = $3 AND recording_id = $4 AND ($5 < 0 OR start_sample = $5)
+    LIMIT 1
+"""
+
+
+def show(wh: Warehouse, corpus: str, recording_id: str) -> None:
+    found = reads.rows(wh, "SELECT * FROM recordings WHERE corpus = $1 AND recording_id = $2", corpus, recording_id)
+    if not found:
+        put(
+            nothing(
+                f"{corpus} has no recording '{recording_id}'", "It may have been removed. Choose one from the list."
+            )
+        )
+        return
+    row = found[0]
+    described = [(sentence(name), row[name]) for name in ("subject", "session", "mode", "label", "split")]
+    put(
+        tag("h1", recording_id, simulated_badge(wh, corpus)),
+        facts([*described, ("Length", duration(row["duration_s"])), ("File", row["source_path"])]),
+        row["transcript"] and tag("p", f"“{row['transcript']}”", css="transcript"),
+        _prediction(wh, corpus, recording_id),
+        _findings(wh, row),
+    )
+    viewer.show(wh, row)
+
+
+def _findings(wh: Warehouse, row: dict[str, Any]) -> Html | None:
+    key = row["corpus"], row["recording_id"]
+    faults = reads.rows(wh, _FAULTS, *key)
+    alike = defaultdict(list)
+    for fault in faults:
+        alike[fault["is_tier"], fault["reasons"]].append(named(fault["name"]) if fault["is_tier"] else fault["name"])
+    lines: list[Any] = [[tag("b", ", ".join(names)), f": {reasons}"] for (_, reasons), names in alike.items()]
+    copies = reads.rows(wh, _COPIES, *key)
+    for copy in copies:
+        other = recording_link(copy["other_corpus"], copy["other_recording_id"])
+        where = copy["other_corpus"] != row["corpus"] and f" in {copy['other_corpus']}"
+        labels = copy["labels_agree"] is False and ", under another label"
+        lines.append([tag("b", "Duplicate"), ": the same samples as ", other, where, labels])
+    lines += [[tag("b", "File"), f": {text}"] for text in reads.values(wh, _FILE_WARNINGS, key[0], row["source_path"])]
+    if not lines:
+        return None
+    is_bad = any(fault["verdict"] == "bad" for fault in faults) or any(c["labels_agree"] is False for c in copies)
+    shown, rest = (tag("ul", [tag("li", x) for x in part]) for part in (lines[:_MOST_FINDINGS], lines[_MOST_FINDINGS:]))
+    more = len(lines) > _MOST_FINDINGS and tag("details", tag("summary", f"{len(lines) - _MOST_FINDINGS} more"), rest)
+    return notice("bad" if is_bad else "warn", "What is wrong" if is_bad else "Worth knowing", shown, more)
+
+
+def _prediction(wh: Warehouse, corpus: str, recording_id: str) -> Html | None:
+    run, protocol = address.get("run"), address.get("protocol")
+    start = address.get_int("mark_start", -1, -1, 2**62)
+    if not (run and (found := reads.rows(wh, _PREDICTION, run, protocol, corpus, recording_id, start))):
+        return None
+    row = found[0]
+    back = link(row["recipe"], address.to("models", corpus=corpus, run=run, protocol=protocol))
+    if row["metric"] == "wer":
+        edits = marked_edits((row["truth"] or "").split(), (row["predicted"] or "").split())
+        return notice("neutral", ["The reference, over what ", back, " recognised"], edits)
+    confidence = "" if row["confidence"] is None else f" with {percent(row['confidence'], 0)} confidence"
+    return notice(
+        "neutral", [back, f" took the shaded window for “{row['predicted']}”{confidence}. It is “{row['truth']}”."]
+    )

@@ -1,0 +1,96 @@
+"""Serves the explorer from this process, with every Streamlit setting given here and not in a file."""
+
+import errno
+import os
+import socket
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Any
+
+from ...schemas.errors import MyodbError, UsageError
+from .theme import STREAMLIT_THEME
+
+SCRIPT = Path(__file__).parent / "script" / "explorer_script.py"
+USUAL_PORTS = range(8501, 8521)
+
+_OPTIONS = {
+    "browser.gatherUsageStats": False,
+    "client.disableDataExport": True,  # The grid's own CSV button would not defuse formulas.
+    "client.showErrorLinks": False,
+    "client.toolbarMode": "viewer",
+    "global.developmentMode": False,
+    "logger.enableRich": False,
+    "logger.hideWelcomeMessage": True,
+    "logger.level": "warning",
+    "runner.magicEnabled": False,
+    "server.baseUrlPath": "",
+    "server.enableCORS": True,
+    "server.fileWatcherType": "none",
+    "server.headless": True,
+}
+
+
+def serve(root: Path, host: str, port: int | None, on_ready: Callable[[str], None]) -> None:
+    """Serve until SIGINT or SIGTERM. `on_ready` gets the address once it answers."""
+    address, port = _free_address(host, port)
+    from streamlit import net_util
+    from streamlit.web import bootstrap
+
+    # When a page of another origin connects, Streamlit asks the internet for our addresses. No option stops it.
+    net_util.get_external_ip = net_util.get_internal_ip = lambda: None
+    os.environ["MYODB_WAREHOUSE"] = str(root)
+    options: dict[str, Any] = _OPTIONS | STREAMLIT_THEME | {"server.address": address, "server.port": port}
+    if is_loopback(address):  # Or a web page could reach the data by pointing its own name at this machine.
+        options["server.allowedHosts"] = ["localhost", "127.0.0.1", "::1", host]
+    bootstrap.load_config_options(options)
+    threading.Thread(target=_announce, args=(address, port, on_ready), daemon=True).start()
+    try:
+        bootstrap.run(str(SCRIPT), False, [], options)
+    finally:
+        _end_running_queries()
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _free_address(host: str, port: int | None) -> tuple[str, int]:
+    """With no port asked for, the first usual one that is free."""
+    address = "127.0.0.1" if host == "localhost" else host
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    for candidate in USUAL_PORTS if port is None else [port]:
+        try:
+            socket.create_server((address, candidate), family=family).close()
+        except OSError as error:
+            if error.errno != errno.EADDRINUSE:
+                cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "Unknown host"
+                raise UsageError(f"Cannot listen on {host}:{candidate}: {cause}. Check --host and --port.") from None
+        else:
+            return address, candidate
+    raise MyodbError(f"Port {candidate} is in use, perhaps by another explorer. Stop that, or choose one with --port.")
+
+
+def _announce(address: str, port: int, on_ready: Callable[[str], None]) -> None:
+    address = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
+    while True:
+        with suppress(OSError), socket.create_connection((address, port), timeout=1):
+            break
+        time.sleep(0.1)
+    on_ready(f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}")
+
+
+def _end_running_queries() -> None:
+    """Typed SQL runs in child processes. A browser that we opened is a child too, and is left alone."""
+    import psutil
+
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if child.cmdline()[-1:] == ["myodb.warehouse.sandbox_child"]:
+                child.kill()

@@ -1,0 +1,56 @@
+"""Numbers and the warehouse's short names, as people read them."""
+
+from datetime import datetime
+
+_NAMES = {
+    "main": "The model",
+    "majority": "Commonest class",
+    "offsets-only": "Channel offsets only",
+    "non-emg-only": "Non-EMG channels only",
+    "rest-only": "Preceding rest only",
+    "time-shuffled": "Time-shuffled signal",
+    "corpus-split": "The corpus's split",
+    "macro_f1": "Macro F1",
+    "f1": "F1",
+    "wer": "Word error rate",
+    "cer": "Character error rate",
+    "per": "Phone error rate",
+    "phone": "Phones",
+    "word": "Words",
+    "label": "Labels",
+    "window": "Windows",
+    "annotation": "Annotations",
+    "phone_repaired": "Repaired phones",
+    "phone_aligned": "Aligned phones",
+}
+ERROR_RATES = ("wer", "cer", "per")
+TRUST = {"ok": "Sound", "warn": "Take care", "bad": "Do not trust"}
+
+
+def named(short: str) -> str:
+    """A model, protocol, metric or tier."""
+    return _NAMES.get(short) or sentence(short.replace("_", " ").replace("-", " "))
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def percent(share: float | None, digits: int = 1) -> str | None:
+    return None if share is None else f"{100 * share:.{digits}f}%"
+
+
+def duration(seconds: float) -> str:
+    """To three figures, as windows of 40 ms and days of recordings both occur."""
+    for unit, size in (("h", 3600), ("min", 60)):
+        if seconds >= 1.5 * size:
+            return f"{seconds / size:,.1f} {unit}"
+    return f"{seconds:.3g} s"
+
+
+def moment(when: datetime | None) -> str | None:
+    return None if when is None else f"{when.day} {when:%b %Y, %H:%M} UTC"

@@ -1,0 +1,77 @@
+"""The demo as an ordinary project: simulated corpora, and recipes cut down to seconds."""
+
+from pathlib import Path
+
+import yaml
+
+from ...schemas.errors import MyodbError
+from ...schemas.project import PROJECT_FILE, Project, Step
+from ...warehouse.api import Warehouse
+from ...warehouse.writer import create
+from . import SIMULATIONS, simulate, write_if_changed
+
+FOLDER = "demo"
+
+_HEADER = "# Written by `myodb demo`, for simulated data. Each `set` shortens its recipe: leave it out on real data.\n"
+_BRIEFLY = {"evaluation.folds": 1, "evaluation.test_share": 0.34}
+TRAINING = (
+    Step(recipe="limb-baseline", corpus="sim-limb", set={"evaluation.folds": 3, "training.epochs": 25}),
+    Step(
+        recipe="limb-capsule",
+        corpus="sim-limb",
+        set=_BRIEFLY
+        | {
+            "evaluation.protocols": ["by-subject"],
+            "windows.count": 24,
+            "model.scale": 0.125,
+            "model.blocks": 1,
+            "training.epochs": 12,
+            "training.batch_size": 32,
+        },
+    ),
+    Step(
+        recipe="phoneme-lstm",
+        corpus="sim-phonemes",
+        set=_BRIEFLY
+        | {
+            "model.scale": 0.125,
+            "model.dropout": 0.1,
+            "training.epochs": 15,
+            "training.batch_size": 32,
+            "training.learning_rate": 0.01,
+        },
+    ),
+    Step(
+        recipe="articulatory-mlp",
+        corpus="sim-words",
+        set=_BRIEFLY
+        | {
+            "search": {},
+            "evaluation.protocols": ["by-label-group"],
+            "model.inner_folds": 2,
+            "training.epochs": 30,
+            "training.batch_size": 64,
+        },
+    ),
+    Step(
+        recipe="command-cnn",
+        corpus="sim-commands",
+        set={"evaluation.per": [], "evaluation.protocols": ["chronological"], "training.epochs": 12},
+    ),
+    Step(recipe="lda", corpus="sim-commands", set={"evaluation.protocols": ["by-recording"]}),
+    Step(recipe="uka-hybrid", corpus="sim-speech", set={}),
+)
+
+
+def write_demo_project(wh: Warehouse) -> Path:
+    """Put the raw files and their project file in a folder of the warehouse. Gives the project file."""
+    real = wh.sql("SELECT corpus FROM corpora WHERE NOT simulated")["corpus"]
+    if clash := next((name for name in real if name in SIMULATIONS), None):
+        raise MyodbError(f"{wh.root} has a real corpus named '{clash}'. Give the demo another folder with --warehouse.")
+    create(wh.root)
+    simulate(wh.root / FOLDER)
+    corpora = {name: simulation.settings for name, simulation in SIMULATIONS.items()}
+    project = Project(corpora=corpora, train=TRAINING, settle_s=0).model_dump(mode="json", exclude_defaults=True)
+    path = wh.root / FOLDER / PROJECT_FILE
+    write_if_changed(path, (_HEADER + yaml.safe_dump(project, sort_keys=False)).encode())
+    return path
