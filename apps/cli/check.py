@@ -104,7 +104,11 @@ def _print_report(wh: "Warehouse", corpora: list[str], found: "pl.DataFrame", la
             print("  Nothing found.")
         recommendations = labels.filter(corpus=corpus)
         for _, recommendation, sessions in recommendations.iter_rows():
-            where = f" in {named(sessions)}" if sessions and recommendations.height > 1 else ""
+            where = (
+                f" in session{'s' * (len(sessions) > 1)} {named(sessions)}"
+                if sessions and recommendations.height > 1
+                else ""
+            )
             _print_item("  Labels: ", recommendation + where)
         print()
 

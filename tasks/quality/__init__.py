@@ -13,13 +13,12 @@ def quality_jobs(wh: "Warehouse", corpus: str, thresholds: "QualityThresholds | 
     """Everything that follows an ingest. Run each job before asking for the next: it is planned on what is stored."""
     from ...schemas.thresholds import QualityThresholds
     from ..splits.corpus_job import corpus_splits_job
+    from .alignment_job import alignment_job
     from .duplicates_job import duplicates_job
-    from .label_jobs import alignment_job, repair_job
     from .signal_job import signal_job
 
     thresholds = thresholds or QualityThresholds()
     yield signal_job(wh, corpus, thresholds.signal)
     yield duplicates_job(wh, corpus)
-    yield repair_job(wh, corpus)
     yield alignment_job(wh, corpus, thresholds.alignment)
     yield corpus_splits_job(wh, corpus)

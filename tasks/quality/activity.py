@@ -58,12 +58,13 @@ def labelled_and_rest(
 
     A tier with no rest segment rests wherever it has no label.
     """
-    masks = np.zeros((2, n_frames), bool)
-    for segment in segments:
-        start, stop = (int(sample / frame_samples + 0.5) for sample in (segment.start_sample, segment.stop_sample))
-        masks[int(segment.is_rest), start:stop] = True
-    labelled = masks[0]
-    rest = masks[1] & ~labelled if any(segment.is_rest for segment in segments) else ~labelled
+    masks, has_rest = (bytearray(n_frames), bytearray(n_frames)), False
+    for _, _, start, stop, is_rest, _ in segments:
+        first, last = int(start / frame_samples + 0.5), min(int(stop / frame_samples + 0.5), n_frames)
+        masks[is_rest][first:last] = b"\1" * (last - first)
+        has_rest = has_rest or is_rest
+    labelled, resting = (np.frombuffer(mask, bool) for mask in masks)
+    rest = resting & ~labelled if has_rest else ~labelled
     return (labelled, rest) if min(np.count_nonzero(labelled), np.count_nonzero(rest)) >= MIN_FRAMES_A_SIDE else None
 
 

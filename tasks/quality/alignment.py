@@ -15,7 +15,17 @@ from .signal_measures import emg_values
 from .takes import Take
 from .tier_checks import EVEN_SPLIT, Doubt, TierChecks
 from .verdicts import Reason, Severity, verdict_columns
-from .words import REPAIRED_TIER, WORD_TIER, Lexicon, WordCheck, check_words, is_phone_tier, is_word_tier
+from .words import (
+    REPAIRED_TIER,
+    WORD_TIER,
+    Lexicon,
+    WordCheck,
+    check_transcript,
+    check_words,
+    is_phone_tier,
+    is_word_tier,
+    phones_by_word,
+)
 
 Row = dict[str, Any]
 
@@ -67,10 +77,15 @@ class TierScorer:
 
     def _check_phones(self, checks: TierChecks, words: Sequence[Segment], transcript: str | None) -> list[WordCheck]:
         lexicon = self.lexicon or Lexicon()
-        checks.even_split(words)
+        inside = phones_by_word(words, checks.segments)
+        checks.even_split(inside)
         checks.durations([1] * len(checks.spoken), "phone")
-        checks.boundaries(words)
-        if found := check_words(words, transcript, checks.segments, lexicon):
+        checks.boundaries(words, inside)
+        if words:
+            found = check_words(words, inside, lexicon)
+        else:
+            found = check_transcript(transcript or "", checks.segments, lexicon)
+        if found:
             checks.vocabulary([check.word for check in found], lexicon)
             checks.spelling(found, lexicon)
         return found

@@ -43,14 +43,14 @@ _UNMEASURED = """
 """
 # The first reason is the one that gave the verdict. `{rank}` puts the worst row of a kind first, as its example.
 _REASONS = f"""
-    WITH reasons AS (
+    WITH listed AS (
         SELECT *, unnest(string_split(codes, ' ')) AS code,
             unnest(string_split(reasons, '{REASON_SEPARATOR}')) AS reason
-        FROM {{table}} WHERE corpus = $corpus AND verdict <> 'ok'
-    )
-    SELECT {{area}} AS area, if(code = split_part(codes, ' ', 1), verdict, 'warn') AS severity, code,
-        count(*) AS affected, list_sort(list_distinct(list({{name}}))) AS names,
-        arg_min((recording_id, {{name}}, reason), ({{rank}}, recording_id, {{name}})) AS worst
+        FROM {{table}} WHERE corpus = ? AND verdict <> 'ok'
+    ),
+    reasons AS (SELECT *, verdict = 'bad' AND code = split_part(codes, ' ', 1) AS is_bad FROM listed)
+    SELECT {{group}}, code, count(*), count_if(is_bad), list_sort(list_distinct(list({{name}}))),
+        arg_min([recording_id, {{name}}, reason], (NOT is_bad, {{rank}}, recording_id, {{name}}))
     FROM reasons GROUP BY ALL
 """
 _SIGNAL_RANK = """
@@ -105,21 +105,22 @@ def _tables(wh: Warehouse, corpus: str, total: int) -> Iterator[Finding]:
 
 def _signals(wh: Warehouse, corpus: str) -> Iterator[Finding]:
     total = wh.sql("SELECT count(*) FROM signal_quality WHERE corpus = ?", [corpus]).item()
-    query = _REASONS.format(table="signal_quality", area="'signal'", name="channel", rank=_SIGNAL_RANK)
-    for area, severity, code, count, names, worst in wh.sql(query, {"corpus": corpus}).iter_rows():
-        recording_id, channel, reason = worst.values()
-        text = f"{count:,} of {counted(total, 'channel')} ({named(names)}). Worst, {recording_id} {channel}: {reason}"
-        yield Finding(corpus, severity, area, code, count, total, text, recording_id)
+    query = _REASONS.format(table="signal_quality", group="is_bad", name="channel", rank=_SIGNAL_RANK)
+    for is_bad, code, count, _, names, (recording_id, channel, reason) in wh.sql(query, [corpus]).iter_rows():
+        which = f"{count:,} of {counted(total, 'channel')}" + (f" ({named(names)})" if 1 < count < total else "")
+        text = f"{which}{'. Worst' if count > 1 else ''}, {recording_id} {channel}: {reason}"
+        yield Finding(corpus, "bad" if is_bad else "warn", "signal", code, count, total, text, recording_id)
 
 
 def _labels(wh: Warehouse, corpus: str) -> Iterator[Finding]:
     totals = dict(wh.sql("SELECT tier, count(*) FROM alignment_quality WHERE corpus = ? GROUP BY ALL", [corpus]).rows())
-    query = _REASONS.format(table="alignment_quality", area="tier", name="recording_id", rank="score")
-    for tier, severity, code, count, names, worst in wh.sql(query, {"corpus": corpus}).iter_rows():
-        recording_id, _, reason = worst.values()
-        which = f" ({named(names)})" if 1 < count <= MOST_NAMED // 2 else ""
-        text = f"Tier {tier}, {count:,} of {counted(totals[tier], 'recording')}{which}. Worst, {recording_id}: {reason}"
-        yield Finding(corpus, severity, "labels", code, count, totals[tier], text, recording_id)
+    query = _REASONS.format(table="alignment_quality", group="tier", name="recording_id", rank="score")
+    for tier, code, count, bad, names, (recording_id, _, reason) in wh.sql(query, [corpus]).iter_rows():
+        which = f"Tier {tier}, {count:,} of {counted(totals[tier], 'recording')}"
+        which += f" ({named(names)})" if 1 < count <= MOST_NAMED // 2 else ""
+        which += f", {bad:,} bad" if 0 < bad < count else ""
+        text = f"{which}{'. Worst' if count > 1 else ''}, {recording_id}: {reason}"
+        yield Finding(corpus, "bad" if bad else "warn", "labels", code, count, totals[tier], text, recording_id)
     for tier, count, total, recording_id in wh.sql(_MISSING_TIERS, [corpus]).iter_rows():
         text = f"{count:,} of {counted(total, 'recording')} without a {tier} tier, such as {recording_id}"
         yield Finding(corpus, "warn", "labels", "missing_tier", count, total, text, recording_id)

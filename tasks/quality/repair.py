@@ -15,17 +15,18 @@ def repair_phones(recording: Recording, lexicon: Lexicon) -> list[Segment]:
 
     Evenly split phones have no true boundaries to keep, and so no repair.
     """
-    words, phones = recording.tier(WORD_TIER), recording.tier(PHONE_TIER)
-    if not words or not phones or is_evenly_split(words, phones):
+    words = recording.tier(WORD_TIER)
+    inside = phones_by_word(words, recording.tier(PHONE_TIER))
+    if is_evenly_split(inside):
         return []
     repaired = []
-    for word, intervals in zip(words, phones_by_word(words, phones), strict=True):
+    for word, intervals in zip(words, inside, strict=True):
         labels = [None] * len(intervals) if word.is_rest else _labels(word.label, intervals, lexicon)
         repaired += [
             Segment(REPAIRED_TIER, label or SILENCE, old.start_sample, old.stop_sample, label is None, ORIGIN)
             for label, old in zip(labels, intervals, strict=False)
         ]
-    return repaired
+    return sorted(repaired, key=lambda phone: (phone.start_sample, phone.stop_sample))
 
 
 def _labels(word: str, intervals: Sequence[Segment], lexicon: Lexicon) -> Sequence[str | None]:

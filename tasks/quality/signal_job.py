@@ -12,7 +12,7 @@ from ...schemas.thresholds import SignalThresholds
 from ...warehouse.api import Warehouse
 from ...warehouse.change import Change
 from ..jobs import Job, in_batches, inputs, not_done
-from .fingerprints import fingerprint_channel
+from .fingerprints import fingerprint_channels
 from .signal_measures import StreamMeter, emg_values
 from .signal_reasons import signal_reasons
 from .takes import Take, read_takes
@@ -99,9 +99,8 @@ def _fingerprints(piece: Stream, first_sample: int, names: Sequence[str], skip: 
     """A channel is known by its first live piece."""
     if len(skip) == len(names):
         return {}
-    channels = zip(names, emg_values(piece), strict=True)
-    found = {name: fingerprint_channel(values, first_sample) for name, values in channels if name not in skip}
-    return {name: row for name, row in found.items() if row}
+    found = fingerprint_channels(emg_values(piece), first_sample)
+    return {names[channel]: row for channel, row in found.items() if names[channel] not in skip}
 
 
 def _labels(recording: Recording) -> list[Segment]:

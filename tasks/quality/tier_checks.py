@@ -13,7 +13,7 @@ from ...schemas.thresholds import AlignmentThresholds
 from .activity import activity_auc, frame_size, labelled_and_rest
 from .edits import edit_distance
 from .verdicts import counted, percent
-from .words import Lexicon, WordCheck, phones_by_word, plain_word, words_of
+from .words import Lexicon, WordCheck, plain_word, words_of
 
 EVEN_SPLIT = "even_split"
 EVEN_SPLIT_TRUST = 0.25
@@ -48,13 +48,15 @@ class TierChecks:
     def layout(self, *, tiles: bool, may_overlap: bool) -> None:
         """`tiles`: the tier should leave no stretch without a label."""
         n_samples = self.main.n_samples
-        covered = gaps = overlaps = reached = 0
-        for index, (_, _, start, stop, _, _) in enumerate(self.segments):
-            gaps += index > 0 and start > reached
+        covered = gaps = overlaps = 0
+        reached = self.segments[0].start_sample
+        for _, _, start, stop, _, _ in self.segments:
+            gaps += start > reached
             overlaps += start < reached
-            if stop > reached:
-                covered += min(stop, n_samples) - min(max(start, reached), n_samples)
-                reached = stop
+            start = reached if start < reached else start
+            reached = stop if stop > reached else reached
+            if start < n_samples:
+                covered += (reached if reached < n_samples else n_samples) - start
         coverage, past_end_s = covered / n_samples, max(0, reached - n_samples) / self.main.sample_rate_hz
         self.measures |= {"coverage": coverage, "gaps": gaps, "overlaps": overlaps, "past_end_s": past_end_s}
         if overlaps and not may_overlap:
@@ -126,9 +128,8 @@ class TierChecks:
             text = f"{' and '.join(faults)} of {counted(len(known), 'word')}"
             self.doubts.append(Doubt("spelling" if wrong else "unlabelled_words", (spelled + match) / 2, text))
 
-    def boundaries(self, words: Sequence[Segment]) -> None:
+    def boundaries(self, words: Sequence[Segment], inside: Sequence[Sequence[Segment]]) -> None:
         """Words with no phone are left to `spelling`."""
-        inside = phones_by_word(words, self.segments)
         labelled = [word for word, phones in zip(words, inside, strict=True) if phones and not word.is_rest]
         if not labelled:
             return
@@ -140,21 +141,20 @@ class TierChecks:
         if match < 1:
             self.doubts.append(Doubt("boundaries", match, f"{percent(1 - match)} of word edges cut through a phone"))
 
-    def even_split(self, words: Sequence[Segment]) -> None:
-        self.measures["evenly_split"] = even = is_evenly_split(words, self.segments)
+    def even_split(self, inside: Sequence[Sequence[Segment]]) -> None:
+        self.measures["evenly_split"] = even = is_evenly_split(inside or [self.segments])
         if even:
             text = "the phones are equal shares of their word, not an alignment"
             self.doubts.append(Doubt(EVEN_SPLIT, EVEN_SPLIT_TRUST, text, True))
 
 
-def is_evenly_split(words: Sequence[Segment], phones: Sequence[Segment]) -> bool:
-    """By their own account, or because within every word they are equally long, to a sample."""
-    if any(phone.origin == EVEN_SPLIT for phone in phones):
+def is_evenly_split(inside: Sequence[Sequence[Segment]]) -> bool:
+    """Whether each word's phones are equal shares of it: by their own account, or to within a sample."""
+    if any(phones and phones[0].origin == EVEN_SPLIT for phones in inside):
         return True
-    spoken = [phone for phone in phones if not phone.is_rest]
     compared = 0
-    for inside in phones_by_word(words, spoken) if words else [spoken]:
-        if len(lengths := [phone.stop_sample - phone.start_sample for phone in inside]) > 1:
+    for phones in inside:
+        if len(lengths := [phone.stop_sample - phone.start_sample for phone in phones if not phone.is_rest]) > 1:
             if max(lengths) - min(lengths) > 1:
                 return False
             compared += len(lengths)

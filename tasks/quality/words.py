@@ -38,13 +38,13 @@ class Lexicon:
     """A corpus's own (word, phones) entries, the usual pronunciation first. With none, CMUdict."""
 
     def __init__(self, entries: Iterable[tuple[str, str]] = ()) -> None:
-        self._own: dict[str, dict[Phones, None]] = {}
+        self._own: dict[str, list[Phones]] = {}
         for word, phones in entries:
-            self._own.setdefault(plain_word(word), {})[tuple(phones.split())] = None
+            self._own.setdefault(plain_word(word), []).append(tuple(phones.split()))
         self.name = "the corpus's lexicon" if self._own else "CMUdict"
 
     def pronunciations(self, word: str) -> Sequence[Phones]:
-        return list(self._own.get(plain_word(word), ())) if self._own else pronunciations(plain_word(word))
+        return self._own.get(plain_word(word), ()) if self._own else pronunciations(plain_word(word))
 
     def spell(self, phones: Iterable[Segment]) -> Phones:
         """The labels in this lexicon's phone set, silence left out."""
@@ -61,12 +61,12 @@ def nearest(choices: Sequence[Phones], found: Phones) -> tuple[Phones, int]:
 
 def phones_by_word(words: Sequence[Segment], phones: Sequence[Segment]) -> list[list[Segment]]:
     """For each of the time-ordered `words`, rests included, the phones whose midpoints it holds."""
-    starts = [word.start_sample for word in words]
+    starts, stops = [word.start_sample for word in words], [word.stop_sample for word in words]
     inside: list[list[Segment]] = [[] for _ in words]
     for phone in phones:
         middle = (phone.start_sample + phone.stop_sample) // 2
         index = bisect_right(starts, middle) - 1
-        if index >= 0 and middle < words[index].stop_sample:
+        if index >= 0 and middle < stops[index]:
             inside[index].append(phone)
     return inside
 
@@ -87,19 +87,20 @@ class WordCheck(NamedTuple):
         return "unlabelled" if not self.found else "differs" if self.edits else "match"
 
 
-def check_words(
-    words: Sequence[Segment], transcript: str | None, phones: Sequence[Segment], lexicon: Lexicon
-) -> list[WordCheck]:
-    """Each spoken word's phones against the lexicon: placed by time, or without a word tier by the transcript."""
-    if not words:
-        spoken = words_of(transcript or "")
-        shares = _share_out(spoken, lexicon.spell(phones), lexicon)
-        return [_check(None, word, found, lexicon) for word, found in zip(spoken, shares, strict=False)]
+def check_words(words: Sequence[Segment], inside: Sequence[Sequence[Segment]], lexicon: Lexicon) -> list[WordCheck]:
+    """Each spoken word's phones, from `phones_by_word`, against the lexicon."""
     return [
-        _check(index, word.label, lexicon.spell(inside), lexicon)
-        for index, (word, inside) in enumerate(zip(words, phones_by_word(words, phones), strict=True))
+        _check(index, word.label, lexicon.spell(phones), lexicon)
+        for index, (word, phones) in enumerate(zip(words, inside, strict=True))
         if not word.is_rest
     ]
+
+
+def check_transcript(transcript: str, phones: Sequence[Segment], lexicon: Lexicon) -> list[WordCheck]:
+    """The same where no word tier says which phones are whose."""
+    words = words_of(transcript)
+    shares = _share_out(words, lexicon.spell(phones), lexicon)
+    return [_check(None, word, found, lexicon) for word, found in zip(words, shares, strict=False)]
 
 
 def _check(index: int | None, word: str, found: Phones, lexicon: Lexicon) -> WordCheck:

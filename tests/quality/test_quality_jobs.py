@@ -10,7 +10,7 @@ from myodb.schemas.recording import Channel, Segment, Stream
 from myodb.schemas.thresholds import QualityThresholds
 from myodb.tasks import jobs
 from myodb.tasks.ingest import store_recordings
-from myodb.tasks.quality import label_jobs, quality_jobs, signal_job, takes
+from myodb.tasks.quality import alignment_job, quality_jobs, signal_job, takes
 from myodb.warehouse.writer import transaction
 
 TABLES = ("signal_quality", "alignment_quality", "word_quality", "segments", "fingerprints", "splits", "duplicates")
@@ -43,7 +43,7 @@ def test_only_what_changed_is_done_again(wh, store, utterance):
     store_recordings(wh, "c", [mislabelled(utterance("b", "DO IT", 1, split="test"))])
     (batch,) = next(quality_jobs(wh, "c")).batches
     assert batch.args[1]["recording_id"].to_list() == ["b"]
-    assert len(work_done(wh)) == 5
+    assert len(work_done(wh)) == 4
     verdicts = wh.sql("SELECT recording_id, verdict FROM alignment_quality WHERE tier = 'phone' ORDER BY ALL")
     assert verdicts.rows() == [("a", "ok"), ("b", "bad")]
 
@@ -57,7 +57,7 @@ def test_repair_adds_a_tier_and_follows_the_lexicon(wh, store, utterance):
     assert (tier("phone"), tier("phone_repaired")) == ("SIL AA AA AA AA SIL", "SIL D UW IH T SIL")
     with transaction(wh.root) as change:
         change.insert("lexicon", "c", [{"lexicon": "own", "word": "DO", "variant": 1, "phones": "d u"}])
-    assert work_done(wh) == ["Phone repair", "Alignment quality"]
+    assert work_done(wh) == ["Alignment quality"]
     assert tier("phone_repaired") == "SIL d u SIL"
 
 
@@ -89,7 +89,7 @@ def test_batches_in_any_order_and_size_give_the_same_rows(wh, store, utterance, 
         change.deleted_corpora.append("whole")
     store(recordings[4:], "parts")
     store_recordings(wh, "parts", recordings[:4])
-    for module in (signal_job, label_jobs):
+    for module in (signal_job, alignment_job):
         monkeypatch.setattr(module, "in_batches", partial(jobs.in_batches, max_values=5000))
     for job in quality_jobs(wh, "parts"):
         backwards_and_twice = [*job.batches[::-1], *job.batches[:1]]
