@@ -13,7 +13,7 @@ Augmentation = Literal["hum", "band-stop", "words"]
 NO_SPLIT = "none"
 
 
-class Utterances(Strict):
+class Selection(Strict):
     """A list left out means all; for `channels`, all EMG channels."""
 
     channels: Names | None = None
@@ -23,11 +23,11 @@ class Utterances(Strict):
 
 
 class Network(Strict):
-    """Gated convolutions for `hybrid` and `align`; bidirectional LSTMs for `ctc`."""
+    """Residual convolutions for `hybrid` and `align`; bidirectional LSTMs for `ctc`."""
 
-    width: int = Field(128, ge=4, le=2048)
+    width: int = Field(160, ge=4, le=2048)
     layers: int = Field(4, ge=1, le=32)
-    dropout: float = Field(0.1, ge=0, lt=1)
+    dropout: float = Field(0.15, ge=0, lt=1)
 
 
 class SpeechTraining(Strict):
@@ -54,7 +54,7 @@ class Language(Strict):
 
 class SpeechRecipe(BaseRecipe):
     """split: a stored split, or `none` to score on the training data. By default the corpus's own, else by transcript.
-    tier: the phones to learn from. Recordings without it start from their transcripts.
+    tier: the phones to learn from. By default `phone_repaired`, and without it the transcripts alone.
     compare: `frames` also trains and scores on these tiers.
     components: what LDA keeps of `td10` for `ctc`.
     from_run: `align` uses this run's model, and trains none.
@@ -63,17 +63,21 @@ class SpeechRecipe(BaseRecipe):
     task: Literal["ctc", "frames", "hybrid", "align"]
     published: float | None = Field(None, ge=0, allow_inf_nan=False)
     split: str | None = None
-    select: Utterances = Utterances()
+    select: Selection = Selection()
     clean: list[Step] = Field(default_factory=lambda: list[Step]([Level(step="offset")]))
     features: Literal["envelopes", "td10", "spectrogram"] = "envelopes"
     components: int = Field(12, ge=1, le=512)
-    tier: str = "phone_repaired"
+    tier: str | None = None
     compare: Annotated[list[str], OneOrMany] = Field(default_factory=list)
     augment: Annotated[list[Augmentation], OneOrMany] = Field(default_factory=list)
     network: Network = Network()
     training: SpeechTraining = SpeechTraining()
     language: Language = Language()
     from_run: str | None = None
+
+    @property
+    def tiers_read(self) -> list[str]:
+        return [self.tier or "phone_repaired", *self.compare, *(["word"] if "words" in self.augment else [])]
 
     @model_validator(mode="after")
     def _settings_fit_the_task(self) -> Self:

@@ -1,0 +1,170 @@
+"""The task `ctc`: the EMG-UKA study's recogniser. It spells characters, then corrects them into words."""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...schemas.errors import MyodbError, UsageError
+from ...schemas.outcome import Outcome
+from ...schemas.speech_recipe import SpeechRecipe
+from ...warehouse.api import Warehouse
+from ..quality.edits import edit_distance
+from . import augmentation, report
+from .ctc_decoding import Corrector, Labels, beam_search, greedy
+from .ctc_network import CtcNetwork, Example, n_steps, steps_needed
+from .dataset import Dataset, Progress, Utterance
+from .discriminant import Discriminant, project
+from .error_rates import SHUFFLED, Row
+from .labels import phones_in, spread_evenly, tier_states
+from .language import Grammars, plan_grammars, tune
+from .phone_states import PhoneSet
+from .stored import Stored, named_weights, weights_in
+
+BEAM_WIDTH = 16
+_LANGUAGE_WEIGHTS = (0.0, 0.03, 0.06, 0.12, 0.25, 0.5, 1.0)
+_USUAL_MAINS_HZ = 50.0
+
+
+@dataclass(frozen=True)
+class Speller:
+    """Label i + 1 is `alphabet[i]`. `projection` is the LDA of TD10; other features go in as they are."""
+
+    alphabet: str
+    projection: np.ndarray | None
+    network: CtcNetwork
+
+    @classmethod
+    def untrained(cls, recipe: SpeechRecipe, alphabet: str, projection: np.ndarray | None, columns: int) -> "Speller":
+        n_inputs = columns if projection is None else projection.shape[1]
+        return cls(alphabet, projection, CtcNetwork(n_inputs, len(alphabet) + 1, recipe.network, recipe.seed))
+
+    def inputs(self, utterance: Utterance) -> np.ndarray:
+        return utterance.frames if self.projection is None else project(self.projection, utterance.frames)
+
+    def labels(self, words: Sequence[str]) -> Labels:
+        return tuple(self.alphabet.index(character) + 1 for character in " ".join(words))
+
+    def words(self, labels: Labels) -> list[str]:
+        return "".join(self.alphabet[label - 1] for label in labels).split()
+
+    def spell_greedily(self, utterance: Utterance) -> list[str]:
+        return self.words(greedy(self.network.log_probs(self.inputs(utterance))))
+
+    def spell(self, utterance: Utterance) -> list[str]:
+        return self.words(beam_search(self.network.log_probs(self.inputs(utterance)), BEAM_WIDTH)[0])
+
+
+def train(wh: Warehouse, corpus: str, data: Dataset, recipe: SpeechRecipe, folder: Path, progress: Progress) -> Outcome:
+    grammars = plan_grammars(wh, corpus, recipe.language, data, sorted)
+    alphabet = "".join(sorted({character for u in data.train for character in " ".join(u.words)}))
+    projection = _fit_projection(data, recipe.components) if recipe.features == "td10" else None
+    speller = Speller.untrained(recipe, alphabet, projection, data.train[0].frames.shape[1])
+    random = np.random.default_rng(recipe.seed)
+    cuttable = _well_aligned(wh, corpus, data) if "words" in recipe.augment else set()
+    versions = list(_versions(data, recipe, _mains_hz(wh, corpus), random, progress))
+    curves = list(_fit(speller, versions, cuttable, recipe, random, progress))
+
+    progress("Tuning word correction on dev", 0, 1)
+    weight, dev_rate = _tune(speller, grammars)
+    arrays = named_weights(speller.network.model.get_weights())
+    arrays |= {} if projection is None else {"projection": projection}
+    Stored(data.listener, {"alphabet": alphabet, "language_weight": weight}, arrays, grammars.test).save(folder)
+
+    progress("Decoding the test part", 0, 1)
+    corrector, spelled = Corrector(grammars.test), [speller.spell(utterance) for utterance in data.test]
+    hypotheses = {
+        "main": [corrector.correct(words, weight) for words in spelled],
+        "beam": spelled,
+        "greedy": [speller.spell_greedily(utterance) for utterance in data.test],
+        SHUFFLED: [corrector.correct(speller.spell(u.time_shuffled(random)), weight) for u in data.test],
+    }
+    notes = [f"Word correction was tuned on dev: language weight {weight:g}, {dev_rate:.1%} word errors there."]
+    if "words" in recipe.augment:
+        notes.append(
+            f"Runs of words were cut from the {len(cuttable):,} training utterances with a word tier rated ok."
+        )
+    return report.recogniser_outcome(recipe, data, grammars.test, hypotheses, curves, notes)
+
+
+def _fit_projection(data: Dataset, components: int) -> np.ndarray:
+    """LDA needs classes: the tier's phone states, or with only transcripts their evenly spread characters."""
+    if data.tier is not None:
+        classes = PhoneSet.of(phones_in(data.train, data.tier))
+        states = [tier_states(utterance, data.tier, classes) for utterance in data.train]
+    else:
+        classes = PhoneSet.of({character for u in data.train for character in "".join(u.words)})
+        spans = [spread_evenly(list("".join(u.words)), len(u.frames)) for u in data.train]
+        states = [classes.even_states(own, len(u.frames)) for own, u in zip(spans, data.train, strict=True)]
+    examples = zip((utterance.frames for utterance in data.train), states, strict=True)
+    return Discriminant.fit(examples, classes.n_states).projection(components)
+
+
+def _well_aligned(wh: Warehouse, corpus: str, data: Dataset) -> set[str]:
+    query = "SELECT recording_id FROM alignment_quality WHERE corpus = ? AND tier = 'word' AND verdict = 'ok'"
+    return set(wh.sql(query, [corpus])["recording_id"]) & {u.recording.recording_id for u in data.train}
+
+
+def _mains_hz(wh: Warehouse, corpus: str) -> float:
+    return wh.sql("SELECT mode(mains_hz) FROM signal_quality WHERE corpus = ?", [corpus]).item() or _USUAL_MAINS_HZ
+
+
+def _versions(
+    data: Dataset, recipe: SpeechRecipe, mains_hz: float, random: np.random.Generator, progress: Progress
+) -> Iterator[list[Utterance]]:
+    for done, utterance in enumerate(data.train):
+        if recipe.augment:
+            progress("Augmenting", done, len(data.train))
+        yield [utterance, *augmentation.filtered_copies(utterance, recipe.augment, data.listener, mains_hz, random)]
+
+
+def _fit(
+    speller: Speller,
+    versions: Sequence[Sequence[Utterance]],
+    cuttable: Collection[str],
+    recipe: SpeechRecipe,
+    random: np.random.Generator,
+    progress: Progress,
+) -> Iterator[Row]:
+    """Trains as its curve is read. An epoch has as many steps with augmentation as without."""
+    training = recipe.training
+    speller.network.prepare(training.learning_rate, training.epochs * math.ceil(len(versions) / training.batch_size))
+    for epoch in range(1, training.epochs + 1):
+        progress("Training", epoch - 1, training.epochs)
+        examples = [(speller.inputs(u), speller.labels(u.words)) for u in augmentation.draw(versions, cuttable, random)]
+        loss = float(np.mean([speller.network.learn(b) for b in _batches(examples, training.batch_size, random)]))
+        if not math.isfinite(loss):
+            raise MyodbError("Training diverged. Lower training.learning_rate.")
+        yield {"model": "main", "fold": 0, "epoch": epoch, "metric": "loss", "value": loss}
+
+
+def _batches(examples: Sequence[Example], size: int, random: np.random.Generator) -> list[list[Example]]:
+    """Batches of about one length, so that little is padding."""
+    fitting = [(frames, labels) for frames, labels in examples if steps_needed(labels) <= n_steps(frames)]
+    if not fitting:
+        raise UsageError("Every transcript has over 33 characters a second. Check the transcripts and the sample rate.")
+    fitting.sort(key=lambda example: len(example[0]) * random.uniform(0.9, 1.1))
+    return [fitting[start : start + size] for start in random.permutation(range(0, len(fitting), size))]
+
+
+def _tune(speller: Speller, grammars: Grammars) -> tuple[float, float]:
+    correctors = [(Corrector(grammar), utterances) for grammar, utterances in grammars.dev]
+    cases = [(corrector, u.words, speller.spell(u)) for corrector, utterances in correctors for u in utterances]
+
+    def error_rate(weight: float) -> float:
+        errors = sum(edit_distance(words, corrector.correct(spelled, weight)) for corrector, words, spelled in cases)
+        return errors / sum(len(words) for _, words, _ in cases)
+
+    (weight,), rate = tune(error_rate, [_LANGUAGE_WEIGHTS])
+    return weight, rate
+
+
+def transcribe(stored: Stored, utterances: Sequence[Utterance]) -> list[list[str]]:
+    assert stored.grammar is not None
+    columns = utterances[0].frames.shape[1]
+    speller = Speller.untrained(stored.recipe, stored.facts["alphabet"], stored.arrays.get("projection"), columns)
+    speller.network.model.set_weights(weights_in(stored.arrays))
+    corrector = Corrector(stored.grammar)
+    return [corrector.correct(speller.spell(utterance), stored.facts["language_weight"]) for utterance in utterances]
