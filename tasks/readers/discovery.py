@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ...schemas.errors import MyodbError, UsageError
 from ...schemas.settings import CorpusSettings
-from ...warehouse.manifest import MANIFEST
+from ...warehouse.location import is_warehouse
 from .format import Folders
 from .label_files import label_files_of
 from .registry import FORMATS, format_named
@@ -82,7 +82,7 @@ def _walk(folder: Path, visited: set[tuple[int, int]]) -> Iterator[Path]:
         path = folder / entry.name
         if not entry.is_dir():
             yield path
-        elif not _STRAY_FOLDER.fullmatch(entry.name) and not (path / MANIFEST).exists():
+        elif not _STRAY_FOLDER.fullmatch(entry.name) and not is_warehouse(path):
             yield from _walk(path, visited)
 
 

@@ -19,6 +19,7 @@ from ..text.table import Table, is_text, read_table
 from .delimited_columns import Roles, assign_roles, is_text_column, label_text
 from .delimited_time import Timing, read_timing
 
+_FEWEST_ROWS_AMONG_TEXT = 10
 _STATED_RATE = re.compile(
     r"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|fs|srate)(?:[ _(\[]*(?P<before>k?hz)[)\]]?)?[\s:=,;\"]{1,8}"
     r"(?P<value>\d+(?:\.\d+|,\d{1,2}(?= ?k?hz))?)(?![.,]?\d) ?(?P<after>[a-zµ/]*)",
@@ -33,6 +34,11 @@ def detect(file: SourceFile) -> bool:
 def read(file: SourceFile) -> list[Recording]:
     table = read_table(file, keep_text=partial(is_text_column, file))
     roles = assign_roles(file, table)
+    n_rows, n_text = len(table.columns[0]), sum(map(is_text, table.columns))
+    if n_rows < 2 or (n_rows < _FEWEST_ROWS_AMONG_TEXT and 2 * n_text > len(table.columns)):
+        raise file.refusal(
+            "unknown_format", f"has only {n_rows} row(s) with numbers, so it is no recording. Remove or `exclude` it."
+        )
     if not roles.signals:
         raise file.refusal("no_signals", "has no column of samples. Remove it, or list it under `exclude`.")
     file.check_channel_count(len(roles.signals))

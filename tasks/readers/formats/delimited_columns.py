@@ -151,7 +151,9 @@ def _role_by_content(table: Table, position: int) -> str | None:
     name, column = table.names[position], table.columns[position]
     if is_text(column):
         first = next(cell for cell in column if cell)
-        return "time" if _CLOCK.fullmatch(first) else None if _field(name) or is_missing(first) else "label"
+        if _CLOCK.fullmatch(first[:80]):
+            return "time"
+        return "label" if words(first) and not _field(name) and not is_missing(first) else None
     if len(table.columns) == 1 or stated_kind(name) or re.fullmatch(r"ch(an(nel)?)? \d+", words(name)):
         return None
     steps = np.diff(column[np.isfinite(column)])

@@ -17,8 +17,8 @@ _UNIT_WORDS = {
     "ns": re.compile(r"\b(ns|nanos(econds?)?)\b"),
     "s": re.compile(r"\b(s|secs?|seconds?)\b"),
 }
-# Less than a factor of 1,000 apart, so at most one unit can put a rate between them.
-_PLAUSIBLE_HZ = (45.0, 10_500.0)
+# Steps that give an EMG rate in one unit only. Those between, such as 100 (10 Hz or 10 kHz?), are asked about.
+_PLAUSIBLE_STEPS = {"s": (2e-5, 0.04), "ms": (0.24, 22.0), "us": (1900.0, 22_000.0)}
 _UNIX_SECONDS = (1e9, 2.5e9)
 _CLOCK = r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)"
 _DAY_S = 86400.0
@@ -81,11 +81,8 @@ def _only_plausible_unit(file: SourceFile, known: np.ndarray, needed: bool) -> s
     steps = np.diff(known)
     step = float(np.median(steps)) or float(steps.mean())
     counts_rows = known[0] in (0, 1) and (steps == 1).all()
-    for unit in ("s", "ms", "us") if step > 0 and not counts_rows else ():
-        rate_hz = 1 / (step * _SECONDS[unit])
-        fits = _PLAUSIBLE_HZ[0] <= rate_hz <= _PLAUSIBLE_HZ[1]
-        # A clock in milliseconds or finer ticks in whole numbers; tenths of a second would pass for 10 kHz.
-        if fits and (unit == "s" or step > 0.2):
+    for unit, (shortest, longest) in _PLAUSIBLE_STEPS.items():
+        if shortest <= step <= longest and not counts_rows:
             if unit != "s":
                 file.note("time_unit_assumed", f"its times are read as {unit}, the only unit that gives an EMG rate.")
             return unit
