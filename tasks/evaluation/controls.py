@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from ...schemas.cleaning import Bandpass, Level
 from ...schemas.features import FeatureSpec
 from ...schemas.recording import Recording, segment_id
 from ..features import recording_features
@@ -62,10 +63,16 @@ def probe(inputs: np.ndarray, labels: np.ndarray, split: Split, seed: int) -> np
 
 
 def classes_in_blocks(index: pl.DataFrame) -> bool:
-    """Whether a session typically holds each class in one stretch, taking its recordings in the order of their names."""
+    """Whether a session typically holds each class in one stretch, with its recordings in name order."""
     session = ("subject", "session", "mode")
     runs = index.with_columns(run=pl.col("label").rle_id().over(session)).group_by(*session, "label")
     return bool(np.median(runs.agg(pl.col("run").n_unique())["run"].to_numpy()) <= _MAX_RUNS_PER_CLASS)
+
+
+def keeps_offsets(spec: FeatureSpec) -> bool:
+    """Whether the EMG's baseline survives cleaning."""
+    on_emg = [step for step in spec.clean if "emg" in (getattr(step, "kinds", None) or ["emg"])]
+    return not any(isinstance(step, Level) or (isinstance(step, Bandpass) and step.low_hz) for step in on_emg)
 
 
 def _probe_inputs(

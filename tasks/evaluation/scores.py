@@ -49,16 +49,16 @@ class Resampler:
         n_classes = len(answers.classes)
         columns = [answers.truth, answers.predicted + n_classes, answers.truth + 2 * n_classes]
         values = [np.ones(len(answers.truth)), np.ones(len(answers.truth)), answers.is_right]
-        by_set = [_rates(*np.split(t, 3, axis=1)) for t in self._totals(answers.rows, columns, values, 3 * n_classes)]
+        by_set = [_rates(*np.split(t, 3, axis=1)) for t in self.totals(answers.rows, columns, values, 3 * n_classes)]
         return {metric: np.mean([rates[metric] for rates in by_set], axis=0) for metric in by_set[0]}
 
     def gap(self, main: Answers, other: Answers) -> np.ndarray:
         """The main model's accuracy minus the other's, on the same windows and the same resamples."""
         zero = np.zeros(len(main.truth), int)
         values = [main.is_right.astype(int) - other.is_right, zero + 1]
-        return np.mean([t[:, 0] / t[:, 1] for t in self._totals(other.rows, [zero, zero + 1], values, 2)], axis=0)
+        return np.mean([t[:, 0] / t[:, 1] for t in self.totals(other.rows, [zero, zero + 1], values, 2)], axis=0)
 
-    def _totals(
+    def totals(
         self, rows: np.ndarray, columns: list[np.ndarray], values: list[np.ndarray], width: int
     ) -> Iterator[np.ndarray]:
         """For each set, (1 + RESAMPLES, width) sums of each window's values, placed in its columns."""

@@ -37,6 +37,7 @@ class Facts:
     commonest_share: float
     groups: int
     classes_in_blocks: bool
+    sees_offsets: bool
     sees_non_emg: bool
     skipped: Mapping[str, int]
 
@@ -59,7 +60,12 @@ def judge(metrics: pl.DataFrame, protocol: str, facts: Facts) -> tuple[Trust, st
         f"{n:,} {cause.replace('_', ' ')}" for cause, n in facts.skipped.items() if "not_selected" not in cause
     ]:
         findings.append(("ok", f"Left out: {', '.join(lost)}."))
-    findings.sort(key=lambda finding: _WORST_FIRST.index(finding[0]))
+    return summarise(findings)
+
+
+def summarise(findings: list[tuple[Trust, str]]) -> tuple[Trust, str]:
+    """The worst trust, and the findings one a line with the worst first."""
+    findings = sorted(findings, key=lambda finding: _WORST_FIRST.index(finding[0]))
     return findings[0][0], "\n".join(text for _, text in findings)
 
 
@@ -91,9 +97,12 @@ def _confounds(accuracy: Mapping[str, Score], chance: float, facts: Facts) -> It
         score, models_lead = accuracy[control], accuracy["main"].value - chance
         lead = score.value - chance
         if score.low > chance and lead >= max(_MIN_LEAD, _WARN_SHARE * models_lead):
-            # An angle is a real measurement that the recipe asked for; the others are artefacts.
-            is_bad = lead >= _BAD_SHARE * models_lead and control != "non-emg-only"
-            yield "bad" if is_bad else "warn", explanation.format(f"{score.value:.1%}")
+            text = explanation.format(f"{score.value:.1%}")
+            if control == "offsets-only" and not facts.sees_offsets:
+                yield "warn", f"{text} This recipe removes offsets, but not whatever else drifts with them."
+            else:
+                # An angle is a real measurement that the recipe asked for; the others are artefacts.
+                yield "bad" if lead >= _BAD_SHARE * models_lead and control != "non-emg-only" else "warn", text
 
 
 def _soundness(

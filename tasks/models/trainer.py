@@ -96,7 +96,7 @@ class Trainer:
         """The summed loss and the number of right answers. Batches differ in size by one at most."""
 
         def step(number: Tensor, totals: Tensor) -> tuple[Tensor, Tensor]:
-            rows = order[number::steps]
+            rows = tf.gather(order, tf.range(number, tf.size(order), steps))
             return number + 1, totals + self._step(tf.gather(x, rows), tf.gather(y, rows), l2, q)
 
         return tf.while_loop(lambda number, _: number < steps, step, (0, tf.zeros(2)), parallel_iterations=1)[1]

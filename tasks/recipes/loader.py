@@ -29,12 +29,17 @@ def recipe_path(name_or_path: str | Path) -> Path:
 
 
 def load_recipe(name_or_path: str | Path, overrides: Sequence[str] = ()) -> Recipe:
-    """`overrides` are as typed after `--set`, such as "windows.size=200ms" or "clean.0.low_hz=10"."""
     path = recipe_path(name_or_path)
     document = read_yaml(path)
     data = {"name": re.sub(r"[^\w .+-]|^\W", "_", path.stem)[:80], **document.data}
     origin = path.stem if path.parent == Path(__file__).parent else document.origin
-    lines = document.lines
+    document = with_overrides(Document(data, origin, document.lines), overrides)
+    return validate(_schema(document), document)
+
+
+def with_overrides(document: Document, overrides: Sequence[str]) -> Document:
+    """`overrides` are as typed after `--set`, such as "windows.size=200ms" or "clean.0.low_hz=10"."""
+    data, lines = document.data, document.lines
     for override in overrides:
         key, equals, text = override.partition("=")
         steps = tuple(key.strip().split("."))
@@ -42,8 +47,7 @@ def load_recipe(name_or_path: str | Path, overrides: Sequence[str] = ()) -> Reci
             raise UsageError(f"--set '{override}' is not KEY=VALUE. For example: --set training.epochs=10")
         data = _assign(data, steps, parse_value(text), override)
         lines = {at: line for at, line in lines.items() if at[: len(steps)] != steps and at != steps[: len(at)]}
-    document = Document(data, f"{origin} with --set" if overrides else origin, lines)
-    return validate(_schema(document), document)
+    return Document(data, f"{document.origin} with --set" if overrides else document.origin, lines)
 
 
 def _schema(document: Document) -> type[Any]:

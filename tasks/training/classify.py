@@ -9,7 +9,7 @@ import polars as pl
 from ...schemas.outcome import Outcome
 from ...schemas.recipe import ClassifyRecipe
 from ...warehouse.api import Warehouse
-from ..evaluation.controls import classes_in_blocks, control_inputs
+from ..evaluation.controls import classes_in_blocks, control_inputs, keeps_offsets
 from ..evaluation.scores import UNANSWERED
 from ..evaluation.verdict import Facts, judge
 from .dataset import Dataset, load_dataset
@@ -51,6 +51,7 @@ def _facts(data: Dataset, trial: Trial) -> Facts:
         commonest_share=float(np.mean([np.bincount(labels).max() / len(labels) for labels in by_set])),
         groups=len(np.unique(trial.group[tested])),
         classes_in_blocks=classes_in_blocks(data.index),
+        sees_offsets=keeps_offsets(data.spec),
         sees_non_emg=not all(data.is_emg),
         skipped=data.skipped,
     )

@@ -107,10 +107,12 @@ def _data_version(wh: Warehouse, corpus: str, recipe: Recipe) -> str:
     """Only the tiers that the recipe reads count, or a run that writes a tier would outdate the others."""
     if isinstance(recipe, ClassifyRecipe):
         select = resolve_spec(wh, corpus, recipe.feature_spec).select
-        settings, tier = select.channels, select.tier
+        hashes = inputs(wh, corpus, select.channels, [select.tier] if select.tier else [])
     else:
-        settings, tier = None, getattr(recipe, "tier", None)
-    return fingerprint(inputs(wh, corpus, settings, [tier] if tier else [])["input_hash"].to_list())
+        from ..speech import outside_inputs
+
+        hashes = inputs(wh, corpus, outside_inputs(wh, corpus, recipe), recipe.tiers_read)
+    return fingerprint(hashes["input_hash"].to_list())
 
 
 def _train(wh: Warehouse, corpus: str, recipe: Recipe, folder: Path, progress: Progress) -> Outcome:

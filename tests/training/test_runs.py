@@ -1,0 +1,159 @@
+"""Whole runs on small simulated recordings."""
+
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from myodb.schemas.errors import MyodbError, UsageError
+from myodb.schemas.recording import Channel, Recording, Segment, Stream
+from myodb.tasks.ingest import store_recordings
+from myodb.tasks.recipes import load_recipe
+from myodb.tasks.training import current_run, export_tflite, find_run, predict, train_run
+from myodb.warehouse.api import Warehouse
+
+WORDS = ("go", "no", "up")
+QUICK = ["select.drop_bad_channels=false", "evaluation.folds=3", "windows={size: 100}"]
+KEYS = ["recording_id", "start_sample"]
+
+
+def take(name, words, seed, offset=0.0, informative=True, **about):
+    """Rest and word alternate. A word raises its own channel, if `informative`."""
+    samples = np.random.default_rng(seed).standard_normal((400 * len(words), 3)) + offset
+    samples += np.random.default_rng(seed + 1).standard_normal((2 * len(words), 3)).repeat(200, axis=0)
+    segments = []
+    for number, word in enumerate(words):
+        start = 400 * number + 200
+        burst = np.random.default_rng([seed, number]).standard_normal(200)
+        samples[start : start + 200, WORDS.index(word)] += 2 * informative * burst
+        segments += [Segment("word", "rest", start - 200, start, True), Segment("word", word, start, start + 200)]
+    return Recording(name, [Stream("emg", samples, 250.0, [Channel(c, unit="mV") for c in "abc"])], segments, **about)
+
+
+INTERLEAVED = [
+    take(f"t{n}", np.random.default_rng(n).permutation(WORDS * 6).tolist(), 10 * n, subject=f"s{n}") for n in range(4)
+]
+BLOCKS = [
+    take(f"{subject}-{word}", [word] * 20, 100 * s + 10 * n, offset=20 * n, informative=False, subject=subject)
+    for s, subject in enumerate("pq")
+    for n, word in enumerate(WORDS)
+]
+
+
+@pytest.fixture(scope="module")
+def wh(tmp_path_factory):
+    warehouse = Warehouse(tmp_path_factory.mktemp("runs") / "wh")
+    store_recordings(warehouse, "interleaved", INTERLEAVED)
+    store_recordings(warehouse, "blocks", BLOCKS)
+    return warehouse
+
+
+@pytest.fixture(scope="module")
+def clean_run(wh):
+    return train_run(
+        wh, "interleaved", load_recipe("lda", [*QUICK, "evaluation.protocols=[random-windows, strictest]"])
+    )
+
+
+@pytest.fixture(scope="module")
+def drift_run(wh):
+    overrides = [*QUICK, "name=drift", "clean=[]", "features=[MEAN]", "preprocess=[]", "evaluation.per=subject"]
+    return train_run(wh, "blocks", load_recipe("lda", overrides))
+
+
+def accuracy(wh, run, protocol):
+    return dict(wh.sql("SELECT model, value FROM scores WHERE run_id = ? AND protocol = ?", [run, protocol]).rows())
+
+
+def stored(wh, run):
+    return wh.sql("FROM predictions JOIN runs USING (run_id, protocol) WHERE run_id = ?", [run]).sort(KEYS)
+
+
+def test_interleaved_classes_get_a_clean_verdict(wh, clean_run):
+    run, scores = find_run(wh, clean_run), accuracy(wh, clean_run, "by-subject")
+    assert (run["trust"], run["protocol"]) == ("ok", "by-subject")
+    assert scores.pop("main") > 0.95
+    assert set(scores) == {"majority", "shuffled-labels", "offsets-only", "timing-only", "rest-only"}
+    assert max(scores.values()) < 0.6
+    assert wh.sql("SELECT DISTINCT protocol FROM metrics WHERE leaky").item() == "random-windows"
+
+
+def test_blocks_get_a_verdict_that_names_the_offsets(wh, drift_run):
+    run, scores = find_run(wh, drift_run), accuracy(wh, drift_run, "chronological")
+    assert min(scores["main"], scores["offsets-only"], scores["rest-only"]) > 0.95
+    assert run["trust"] == "bad" and "offsets alone" in run["verdict"] and "one block" in run["verdict"]
+
+
+def test_the_tables_agree_with_each_other(wh, clean_run):
+    rows = stored(wh, clean_run)
+    assert rows.height == 4 * 18 * 2
+    assert (rows["truth"] == rows["predicted"]).mean() == pytest.approx(accuracy(wh, clean_run, "by-subject")["main"])
+    confusion = wh.sql("FROM confusion WHERE run_id = ? AND protocol = 'by-subject'", [clean_run])
+    assert confusion.group_by("truth").agg(pl.sum("windows"))["windows"].to_list() == [48] * 3
+
+
+@pytest.mark.parametrize(("run", "recordings"), [("clean_run", INTERLEAVED), ("drift_run", BLOCKS)])
+def test_predictions_equal_the_stored_ones(wh, run, recordings, request):
+    run = request.getfixturevalue(run)
+    found = predict(wh, run, [replace(each, subject=None) for each in recordings]).drop_nulls("fold").sort(KEYS)
+    assert_frame_equal(found, stored(wh, run).select(found.columns), abs_tol=1e-5)
+
+
+def test_a_new_recording_is_labelled_with_or_without_segments(wh, clean_run):
+    new = take("new", WORDS * 2, 999)
+    found = predict(wh, "lda", [new])
+    assert found["fold"].is_null().all() and found["predicted"].to_list() == found["truth"].to_list()
+    bare = predict(wh, clean_run, [replace(new, segments=[])])
+    assert bare.height == 24 and bare.join(found, on=KEYS, how="semi")["predicted"].equals(found["predicted"])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"sample_rate_hz": 500.0}, "500 Hz, and the model was trained at 250 Hz"),
+        ({"channels": [Channel(c) for c in "abx"]}, r"lacks the model's channel\(s\) c: it has a, b, x"),
+        ({"channels": [Channel(c, unit="uV") for c in "abc"]}, "a in uV, and the model was trained on mV"),
+        ({"samples": np.ones((50, 3))}, "too short"),
+    ],
+)
+def test_a_recording_that_does_not_fit_is_refused(wh, clean_run, change, message):
+    with pytest.raises(MyodbError, match=message):
+        predict(wh, clean_run, [Recording("new", [replace(INTERLEAVED[0].main, **change)])])
+
+
+def test_a_run_with_a_model_for_each_subject_asks_which(wh, drift_run):
+    new = take("new", ["no"], 7, offset=20)
+    with pytest.raises(UsageError, match="--model: p, q"):
+        predict(wh, drift_run, [new])
+    assert set(predict(wh, drift_run, [new], "q")["predicted"]) == {"no"}
+
+
+def test_a_failed_run_is_recorded_and_has_no_model(wh):
+    with pytest.raises(UsageError, match="by-session cannot be used"):
+        train_run(wh, "blocks", load_recipe("lda", [*QUICK, "name=doomed", "evaluation.protocols=by-session"]))
+    with pytest.raises(MyodbError, match=r"failed \(Protocol by-session"):
+        find_run(wh, "doomed")
+    assert wh.sql("FROM metrics JOIN runs USING (run_id) WHERE recipe = 'doomed'").is_empty()
+
+
+def test_a_run_is_current_until_its_recipe_or_data_changes(wh, clean_run, tmp_path):
+    copy = Warehouse(shutil.copytree(wh.root, tmp_path / "copy"))
+    recipe = load_recipe("lda", [*QUICK, "evaluation.protocols=[random-windows, strictest]"])
+    assert current_run(copy, "interleaved", recipe) == clean_run
+    assert current_run(copy, "interleaved", recipe.model_copy(update={"seed": 1})) is None
+    store_recordings(copy, "interleaved", [take("t0", WORDS, 5)])
+    assert current_run(copy, "interleaved", recipe) is None
+
+
+def test_a_network_repeats_exactly_and_exports_to_tensorflow_lite(wh, tmp_path):
+    overrides = [*QUICK, "evaluation.folds=1", "training.epochs=15", "training.batch_size=16"]
+    first, second = (train_run(wh, "interleaved", load_recipe("limb-baseline", overrides)) for _ in range(2))
+    assert stored(wh, first)["confidence"].equals(stored(wh, second)["confidence"])
+    files = export_tflite(wh, first, tmp_path)
+    assert files["precision"].to_list() == ["float32", "int8"]
+    assert files["agreement"][0] == 1 and files["agreement"][1] > 0.9
+    assert files["size_bytes"].to_list() == [(tmp_path / name).stat().st_size for name in files["file"]]
+    assert files["size_bytes"][1] < files["size_bytes"][0]
