@@ -60,6 +60,16 @@ def test_brainflow_boards(read, width, count, rate):
     assert read(rate=77).main.sample_rate_hz == 77
 
 
+def test_brainflow_before_it_had_markers_and_with_an_unknown_board(read, refusal):
+    def written(width):
+        return lines(([f"{x:.6f}" for x in (i, *VALUES[i, : width - 2], 1.7e9 + i / 250)] for i in range(30)), "\t")
+
+    recording = read(written(23)).recording
+    np.testing.assert_array_equal(np.hstack([stream.samples for stream in recording.streams]), VALUES[:30, :21])
+    assert len(recording.main.channels) == 8
+    assert "fit no BrainFlow board" in refusal(written(19)).message
+
+
 def test_brainflow_times_that_contradict_the_board_ask_for_a_rate(refusal):
     rows = ([i % 256, *VALUES[i, :21], f"{1.7e9 + i / 100:.6f}", 0] for i in range(600))
     assert refusal(lines(rows)).code == "rate_needed"
@@ -148,6 +158,8 @@ def test_wav_with_one_file_a_channel(tmp_path, layout, expected):
     assert (recording.recording_id, recording.label, recording.split) == expected
     assert recording.main.samples.tolist() == [[1, 2, 10]] * 9
     assert [channel.name for channel in recording.main.channels] == ["ch1", "ch2", "ch10"]
+    (named_directly,) = read_path(path, CorpusSettings())
+    assert named_directly.recordings[0].main.samples.tolist() == [[1, 2, 10]] * 9
     path.write_bytes(wav(np.int16([1] * 8)))
     with pytest.raises(RefusedFile, match="8 int16 samples"):
         list(read_path(tmp_path, CorpusSettings()))

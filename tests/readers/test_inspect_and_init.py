@@ -103,6 +103,25 @@ def test_init_adds_to_a_project_file_and_never_overwrites(existing):
     assert PROJECT.read_text() == text
 
 
+def test_the_worked_example_of_a_reader_works(monkeypatch):
+    page = (DOCS / "adding-a-reader.md").read_text()
+    example, code = (re.search(rf"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("text", "python"))
+    exec(code, module := {})
+    monkeypatch.setitem(FORMATS, "acme", module["FORMAT"])
+    Path("log.txt").write_text(example, encoding="utf-16")
+    (recording,) = json.loads(myodb("inspect", "log.txt", "--format", "acme", "--json").stdout)["recordings"]
+    found = [(c["name"], c["unit"], c["sample_rate_hz"], c["mean"]) for c in recording["channels"]]
+    assert found == [("left", "uV", 2000, 11.75), ("right", "uV", 2000, -2.75)]
+
+
+def test_the_documented_project_file_reads_the_real_corpora(corpora):
+    Path("corpora").symlink_to(corpora)
+    PROJECT.write_text(re.search(r"```yaml\n(.*?)```", (DOCS / "project-file.md").read_text(), re.DOTALL)[1])
+    assert "subvocal" in myodb("inspect", "corpora/commands/P006/S").stdout
+    assert "2,242 segments in tier window: p (148)" in myodb("inspect", "corpora/phonemes-22").stdout
+    assert "A (1), B (1)" in myodb("inspect", "corpora/openbci-alphabet").stdout
+
+
 def test_the_docs_cover_every_format_and_setting():
     assert [name for name in FORMATS if f"`{name}`" not in (DOCS / "formats.md").read_text()] == []
     keys = [*CorpusSettings.model_fields, *Segmentation.model_fields]

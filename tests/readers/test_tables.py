@@ -51,6 +51,16 @@ def test_a_signal_called_sample_is_no_counter(read):
     assert names(read(table("sample", NOISE[:, 0]), rate=100).main) == ["sample"]
 
 
+def test_a_named_ramp_and_a_muscle_called_ms_are_signals(read):
+    main = read(table("time,ramp,MS", np.arange(200) / 1000, np.arange(200), NOISE[:, 0])).main
+    assert names(main) == ["ramp", "MS"]
+
+
+def test_a_serial_monitor_capture(read):
+    main = read("".join(f"12:00:01.{4 * i:03d} -> {value}\n" for i, value in enumerate(NOISE[:, 0]))).main
+    assert (main.sample_rate_hz, main.samples[:, 0].tolist()) == (250, NOISE[:, 0].tolist())
+
+
 def test_columns_can_be_named(read):
     text = table("a,b,c", np.arange(200) * 100, NOISE[:, 0], ["007"] * 200)
     reading = read(text, time_column="a", time_unit="ms", label_column="3")

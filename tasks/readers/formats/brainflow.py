@@ -1,7 +1,8 @@
 """Raw files written by BrainFlow: no header, and a fixed set of columns for each board.
 
-The first column counts packets and the last two are a Unix time and a marker. The file names neither its board nor
-its rate, so the board is told by the number of columns, and its documented rate is checked against the times.
+The first column counts packets and the last two are a Unix time and a marker, which early versions lack. The file
+names neither its board nor its rate, so the board is told by the number of columns, and its documented rate is
+checked against the times.
 """
 
 import math
@@ -16,7 +17,7 @@ from ..rates import choose_rate, overall_rate
 from ..source_file import SourceFile
 from ..streams import AUX_STREAM, as_counter
 from ..text.table import read_table
-from .openbci import accelerometer, exg_channels
+from .openbci import EPOCH_S, accelerometer, exg_channels
 
 
 class _Board(NamedTuple):
@@ -37,6 +38,7 @@ _BOARDS = {
 }
 _UNIX_TIME = re.compile(rb"[12](\D{0,3}\d{3}){3}([.,]\d+)?|[12][.,]\d+e\+?0?9")
 _COUNTER = re.compile(rb"\d{1,3}([.,]0*(e\+?00)?)?|\d[.,]\d+e\+?0[0-2]")
+_SIX_DECIMALS = re.compile(rb"-?\d+\.\d{6}")
 _RATE_TOLERANCE = 0.2  # Packets arrive in bursts, so a short file's times are this far off.
 _TRUSTED_SPAN_S = 2.0
 
@@ -45,29 +47,39 @@ def detect(file: SourceFile) -> bool:
     for line in file.head.split(b"\n")[:8]:
         separator = b"\t" if b"\t" in line else b";" if b";" in line else b","
         cells = [cell.strip(b' "') for cell in line.rstrip(separator + b" ").split(separator)]
-        if len(cells) in _BOARDS and _COUNTER.fullmatch(cells[0]) and _UNIX_TIME.fullmatch(cells[-2]):
-            return True
-        if len(cells) in _BOARDS and sum(cell[:1].isalpha() for cell in cells) > len(cells) / 2:
+        if len(cells) < min(_BOARDS):
+            continue
+        if sum(cell[:1].isalpha() for cell in cells) > len(cells) / 2:
             return False  # Someone has named the columns, and their names know better.
+        if _UNIX_TIME.fullmatch(cells[-1]) and _SIX_DECIMALS.fullmatch(cells[-1]):
+            cells.append(b"0.000000")
+        is_verbatim = all(map(_SIX_DECIMALS.fullmatch, cells))  # Then an unknown board is refused, not guessed at.
+        if (len(cells) in _BOARDS or is_verbatim) and _COUNTER.fullmatch(cells[0]) and _UNIX_TIME.fullmatch(cells[-2]):
+            return True
     return False
 
 
 def read(file: SourceFile) -> list[Recording]:
     table = read_table(file)
-    width = len(table.columns)
-    if width not in _BOARDS:
-        raise file.refusal("bad_columns", f"has {width} columns, which fits no known board. Try --format table.")
-    board, values = _BOARDS[width], table.numbers(file, list(range(width)))
-    rate = choose_rate(file, assumed=None if file.settings.rate else _documented_rate(file, board, values[:, -2]))
-    channels = accelerometer() if board.has_accelerometer else []
+    values = table.numbers(file, list(range(len(table.columns))))
+    has_marker = not (values[:, -1] > EPOCH_S).any()
+    time = values.shape[1] - 1 - has_marker
+    if time + 2 not in _BOARDS:
+        raise file.refusal(
+            "bad_columns",
+            f"its {values.shape[1]} columns fit no BrainFlow board known here. Use --format table, and --drop what is "
+            "not EMG.",
+        )
+    board = _BOARDS[time + 2]
+    rate = choose_rate(file, assumed=None if file.settings.rate else _documented_rate(file, board, values[:, time]))
     first = 1 + board.n_exg
-    channels += [Channel(f"Other {n}", "other") for n in range(1, width - 1 - first - len(channels))]
-    others = values[:, [*range(first, width - 2), width - 1]]
     exg = exg_channels(board.n_exg, "uV" if board.has_accelerometer else None)
-    streams = [
-        Stream(MAIN_STREAM, values[:, 1:first], rate.hz, exg, rate.origin, counter=as_counter(values[:, 0])),
-        Stream(AUX_STREAM, others, rate.hz, [*channels, Channel("Marker Channel", "marker")], rate.origin),
-    ]
+    streams = [Stream(MAIN_STREAM, values[:, 1:first], rate.hz, exg, rate.origin, counter=as_counter(values[:, 0]))]
+    others = accelerometer() if board.has_accelerometer else []
+    others += [Channel(f"Other {n}", "other") for n in range(1, time - first - len(others) + 1)]
+    others += [Channel("Marker Channel", "marker")] * has_marker
+    if others:
+        streams.append(Stream(AUX_STREAM, np.delete(values, time, axis=1)[:, first:], rate.hz, others, rate.origin))
     return [Recording(file.recording_id, streams)]
 
 

@@ -13,6 +13,7 @@ from ..channel_names import split_unit, stated_kind, words
 from ..source_file import SourceFile
 from ..text.cells import is_missing, is_number
 from ..text.table import Table, is_empty, is_text
+from .openbci import EPOCH_S
 
 NONE = "none"
 _TIME = re.compile(
@@ -77,7 +78,11 @@ def assign_roles(file: SourceFile, table: Table) -> Roles:
         role = _role_by_name(name, column)
         if role is None and is_text(column) and not _field(name):
             _refuse_if_numbers(file, name or str(position + 1), column)
-        role = role or _role_by_content(table, position)
+        if role is None and (role := _role_by_content(table, position)) in ("time", "counter") and wanted[role] != NONE:
+            if found[role] and not is_text(column) and np.nanmin(column) < EPOCH_S:
+                role = None  # One is enough: a second ramp may be a signal.
+            else:
+                file.note("column_assumed", f"column {name or position + 1} is read as the {role}, by its values.")
         if role in found and wanted[role] != NONE:
             found[role].append(position)
         elif (key := _field(name)) and len(runs(column)) == 1:
@@ -136,15 +141,14 @@ def _field(name: str) -> str | None:
 
 
 def _role_by_name(name: str, column: np.ndarray) -> str | None:
+    """`MS` may be a masseter and `sample` a signal: unlike a clock or a counter, they fall as often as they rise."""
     plain = words(name)
-    if _TIME.fullmatch(plain):
-        return "time"
     if _LABEL.fullmatch(plain):
         return "label"
-    if _COUNTER.fullmatch(plain) and not is_text(column):
-        # `sample` and `count` also name a signal, which unlike a counter falls as often as it rises.
-        return "counter" if len(column) < 2 or (column[1:] >= column[:-1]).mean() > 0.8 else None
-    return None
+    role = "time" if _TIME.fullmatch(plain) else "counter" if _COUNTER.fullmatch(plain) else None
+    if role is None or is_text(column) or plain.startswith("time"):
+        return role if role == "time" else None
+    return role if len(column) < 2 or (column[1:] < column[:-1]).mean() < 0.2 else None
 
 
 def _role_by_content(table: Table, position: int) -> str | None:
@@ -157,12 +161,12 @@ def _role_by_content(table: Table, position: int) -> str | None:
     if len(table.columns) == 1 or stated_kind(name) or re.fullmatch(r"ch(an(nel)?)? \d+", words(name)):
         return None
     steps = np.diff(column[np.isfinite(column)])
-    at_edge = position < 2 or position >= len(table.columns) - 2
+    at_edge = position == 0 or (not name and position in (1, len(table.columns) - 1))
     if len(steps) < _MIN_ROWS_TO_JUDGE:
         return "counter" if position == 0 and not name and len(steps) > 1 and (steps == 1).all() else None
-    if (steps == 1).mean() > 0.85 and np.nanmax(column) < 1e9:
+    if (steps == 1).mean() > 0.85 and np.nanmax(column) < EPOCH_S and (at_edge or not name or (steps < 0).any()):
         return "counter"
-    if (steps >= 0).all() and (np.nanmin(column) > 1e9 or (at_edge and (steps > 0).mean() > 0.5)):
+    if (steps >= 0).all() and (np.nanmin(column) > EPOCH_S or (at_edge and (steps > 0).mean() > 0.5)):
         return "time"
     if at_edge and _wraps_evenly(column, steps):
         return "counter"

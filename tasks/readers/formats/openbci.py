@@ -24,7 +24,7 @@ _COLUMN_NAMES = re.compile(rb"sample[ _]index\W+exg[ _]channel[ _]0")
 _RATE = re.compile(rb"sample rate *= *(\d+(?:[.,]\d+)?)")
 _COUNT = re.compile(rb"number of channels *= *(\d{1,4})")
 _BOARD_SIZES = (16, 8, 4)
-_EPOCH_S = 1e9
+EPOCH_S = 1e9  # Above this, a value is a Unix time.
 
 
 def exg_channels(count: int, unit: str | None = "uV") -> list[Channel]:
@@ -42,7 +42,8 @@ def detect(file: SourceFile) -> bool:
 def read(file: SourceFile) -> list[Recording]:
     # Logs converted from the SD card have accelerometer cells only in some rows.
     table = read_table(file, ragged=b"%obci" in file.head)
-    if not any(table.names) and all(not is_text(column) and column[0] == 0 for column in table.columns[:-1]):
+    lacks_its_names = b"%board" in file.head and not any(table.names)
+    if lacks_its_names and all(not is_text(column) and column[0] == 0 for column in table.columns[:-1]):
         table.columns = [column[1:] for column in table.columns]
         file.note("placeholder_header", "a row of zeros stands where the column names belong; it was left out.")
     exg, aux = _named_columns(table) if any(table.names) else _unnamed_columns(file, table)
@@ -82,7 +83,7 @@ def _unnamed_columns(file: SourceFile, table: Table) -> tuple[dict[int, Channel]
     signals = [
         position
         for position, column in enumerate(table.columns)
-        if position and not is_text(column) and not (np.abs(column) > _EPOCH_S).any()
+        if position and not is_text(column) and not (np.abs(column) > EPOCH_S).any()
     ]
     if found := _COUNT.search(file.head):
         count = int(found[1])

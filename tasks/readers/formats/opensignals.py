@@ -1,11 +1,10 @@
 """Text saved by OpenSignals, for BITalino and biosignalsplux devices.
 
 A header line holds JSON with an entry for each device: its rate, columns, and the sensor on each analogue input.
-Devices stand side by side, each with a counter and digital pins before its inputs. Samples are raw counts unless
-the file was saved with converted values.
+Devices stand side by side, each with a counter and digital pins before its inputs. Samples are kept as they stand,
+usually raw counts, and have no unit.
 """
 
-import ast
 import csv
 import json
 import re
@@ -34,7 +33,7 @@ def read(file: SourceFile) -> list[Recording]:
         devices = sorted(_parse(line[0].decode() if line else "").values(), key=lambda d: d.get("position", 0))
         rates = {float(device["sampling rate"]) for device in devices}
         columns = [column for device in devices for column in _columns(device)]
-    except (ArithmeticError, AttributeError, LookupError, RecursionError, SyntaxError, TypeError, ValueError):
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError):
         columns = []
     if not line or not columns:
         raise file.refusal("bad_header", "its OpenSignals header is cut short or damaged. Export it again.")
@@ -65,7 +64,7 @@ def _parse(line: str) -> dict[str, Any]:
     try:
         return json.loads(text)
     except ValueError:
-        return ast.literal_eval(text)  # Scripts that imitate the format write a Python dict.
+        return json.loads(text.replace("'", '"'))  # Scripts that imitate the format write a Python dict.
 
 
 def _columns(device: dict[str, Any]) -> list[tuple[str, Channel]]:
@@ -73,12 +72,8 @@ def _columns(device: dict[str, Any]) -> list[tuple[str, Channel]]:
     labels, sensors = device["label"], device["sensor"]
     names = device.get("column", [_COUNTER, *labels])
     leading = [(AUX_STREAM, Channel(str(name), "marker")) for name in names[: len(names) - len(labels)]]
-    units = (device.get("convertedValues") and device.get("unit")) or [None] * len(labels)
-    inputs = zip(labels, sensors, units, strict=True)
-    return leading + [
-        (MAIN_STREAM, Channel(str(label) or "unnamed", _kind(label, sensor), unit and str(unit)))
-        for label, sensor, unit in inputs
-    ]
+    inputs = zip(labels, sensors, strict=True)
+    return leading + [(MAIN_STREAM, Channel(str(label) or "unnamed", _kind(label, sensor))) for label, sensor in inputs]
 
 
 def _kind(label: str, sensor: str) -> Kind:

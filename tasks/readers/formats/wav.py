@@ -47,9 +47,9 @@ def group(files: list[Path], folders: Folders) -> Iterator[Source]:
             missing = [f"ch{n}" for n, member in found.items() if not member]
         else:
             continue
-        first, *others = (members[n] for n in sorted(n for n in members if n is not None))
-        if not first.is_relative_to(folders.root):  # One channel's folder or file was named: read it alone.
-            continue
+        ordered = [members[n] for n in sorted(n for n in members if n is not None)]
+        first = next(member for member in ordered if member.is_relative_to(folders.root))
+        others = [member for member in ordered if member != first]
         context = {"layout": "per-channel"} | ({"missing": ", ".join(missing)} if missing else {})
         yield Source(folders.root, first, tuple(others), context, FORMAT.name)
 
@@ -104,6 +104,9 @@ def _read_per_channel(file: SourceFile) -> Recording:
     if missing := file.source.context.get("missing"):
         raise file.refusal("missing_channel", f"has no file of the same name in {missing}. Add it, or remove this one.")
     members = [file, *(file.companion(path) for path in file.source.companions if _is_wav(path.name))]
+    by_folder = _number(file.path.name) is None
+    numbers = {member: _number((member.path.parent if by_folder else member.path).name) or 0 for member in members}
+    members.sort(key=numbers.__getitem__)
     decoded = [decode_wav(member) for member in members]
     first, rate_hz = decoded[0]
     for member, (samples, member_rate_hz) in zip(members, decoded, strict=True):
@@ -113,8 +116,7 @@ def _read_per_channel(file: SourceFile) -> Recording:
                 f"has {samples.shape[1]} channel(s) of {len(samples):,} {samples.dtype} samples at {member_rate_hz:g} "
                 f"Hz, where one of {len(first):,} {first.dtype} at {rate_hz:g} Hz belongs. Export the channels alike.",
             )
-    by_folder = _number(file.path.name) is None
-    channels = [Channel(f"ch{_number((member.path.parent if by_folder else member.path).name)}") for member in members]
+    channels = [Channel(f"ch{numbers[member]}") for member in members]
     samples = np.hstack([samples for samples, _ in decoded])
     stream = Stream(MAIN_STREAM, samples, choose_rate(file, stated=rate_hz).hz, channels)
     folder = PurePosixPath(file.recording_id).parent

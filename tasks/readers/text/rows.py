@@ -26,7 +26,9 @@ class Rows(NamedTuple):
 def regular_rows(file: SourceFile, layout: Layout, ragged: bool) -> Rows:
     """`ragged`: the format lets rows differ in length, so a short row is not damage."""
     first_line = file.text.count(b"\n", 0, layout.offset) + 1
-    body = file.text[layout.offset : _end_of_rows(file, layout, ragged)] + b"\n"
+    body = file.text[layout.offset : _end_of_rows(file, layout, ragged) + 1]
+    if not body.endswith(b"\n"):
+        body += b"\n"
     plain = _without_padding(body, layout.delimiter)
     if count := _count_if_regular(plain, layout):
         return Rows(plain, layout.delimiter, layout.width, range(first_line, first_line + count))
