@@ -8,13 +8,14 @@ import socket
 import subprocess
 import sys
 import time
-import urllib.request
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from ..schemas.errors import MyodbError
-from ..warehouse.location import prefect_home
+from ..warehouse.location import cache_folder, prefect_home
 from ..warehouse.writer import create
 
 START_TIMEOUT_S = 180
@@ -83,9 +84,11 @@ def api_url(port: int) -> str:
 
 
 def answers(url: str) -> bool:
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with suppress(OSError), opener.open(url, timeout=5):
-        return True
+    """For our own servers on loopback. urllib would load the system's certificates at every call."""
+    address = urlsplit(url)
+    with suppress(OSError, HTTPException), closing(HTTPConnection(address.netloc, timeout=5)) as connection:
+        connection.request("GET", address.path)
+        return connection.getresponse().status == 200
     return False
 
 
@@ -147,8 +150,11 @@ def _server_settings(home: Path, port: int, full: bool) -> dict[str, str]:
         "LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
         # The default lets any web page that the user opens create and run deployments.
         "SERVER_API_CORS_ALLOWED_ORIGINS": f"http://127.0.0.1:{port},http://localhost:{port}",
+        "SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home / 'prefect.db'}",
+        "SERVER_DATABASE_MIGRATE_ON_START": "false",
+        "SERVER_UI_ENABLED": str(full),
         "SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
-        "SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+        "SERVER_UI_STATIC_DIRECTORY": str(cache_folder() / f"prefect-ui-{port}"),
         "SERVER_REGISTER_BLOCKS_ON_START": "false",
         "SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.1",
         "SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.1",

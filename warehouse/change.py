@@ -125,12 +125,10 @@ class Change:
 
 
 def _conform(table: str, corpus: str, rows: Rows) -> pl.DataFrame:
+    owner = pl.lit(corpus, pl.String).alias("corpus")
     if table in contracts():
-        frame = contracts()[table].frame(rows)
-    elif re.fullmatch(rf"{FEATURE_PREFIX}[a-z0-9_]{{1,100}}", table):
-        frame = rows if isinstance(rows, pl.DataFrame) else pl.DataFrame(list(rows))
-    else:
+        return contracts()[table].frame(rows).with_columns(owner)
+    if not re.fullmatch(rf"{FEATURE_PREFIX}[a-z0-9_]{{1,100}}", table):
         raise UsageError(f"'{table}' cannot name a table. Use up to 100 lower-case letters, digits and underscores.")
-    if frame.is_empty():
-        return frame
-    return frame.select(pl.lit(corpus, pl.String).alias("corpus"), pl.exclude("corpus"))
+    frame = rows if isinstance(rows, pl.DataFrame) else pl.DataFrame(list(rows))
+    return frame if frame.is_empty() else frame.select(owner, pl.exclude("corpus"))

@@ -19,3 +19,10 @@ def prefect_home(root: Path) -> Path:
 
 def is_warehouse(folder: Path) -> bool:
     return (folder / MANIFEST).is_file() and (folder / SNAPSHOTS).is_dir()
+
+
+def cache_folder() -> Path:
+    """For what any warehouse can reuse and myodb can make again, such as downloads."""
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("MYODB_CACHE") or user_cache_path("myodb")).expanduser()

@@ -1,6 +1,7 @@
 """The `myodb` command: its subcommands, and how failures become messages and exit codes."""
 
 import errno
+import gc
 import logging
 import os
 import signal
@@ -64,6 +65,7 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 def main() -> None:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    gc.set_threshold(100_000, 10, 10)  # At the default, collecting takes a quarter of the time of our imports.
     _show_warnings()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Clean up as on Ctrl-C.
     try:

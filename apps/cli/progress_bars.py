@@ -1,7 +1,7 @@
 """A flow's progress on standard error: bars on a terminal, one line for each step in a log."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
@@ -11,7 +11,7 @@ from ...flows.progress import listener
 
 
 @contextmanager
-def progress_bars() -> Iterator[None]:
+def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
     console = Console(stderr=True)
     title_column = TextColumn("{task.description}", markup=False)
     columns = (SpinnerColumn(), title_column, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
@@ -32,6 +32,6 @@ def progress_bars() -> Iterator[None]:
     token = listener.set(show)
     try:
         with bars:
-            yield
+            yield show
     finally:
         listener.reset(token)

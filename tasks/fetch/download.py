@@ -11,6 +11,7 @@ from pathlib import Path
 import pooch
 
 from ...schemas.errors import MyodbError
+from ...warehouse.location import cache_folder
 from ..export.destination import new_file
 from .catalogue import PublicCorpus
 
@@ -20,11 +21,11 @@ _CONNECTIONS = 4
 
 
 def download(corpus: PublicCorpus, folder: Path, progress: Callable[[str, int, int], None]) -> int:
-    """Gives the number of files. `MYODB_MIRROR` replaces GitHub's address, and `MYODB_CACHE` the cache's folder."""
+    """Gives the number of files. `MYODB_MIRROR` replaces GitHub's address."""
     pooch.get_logger().setLevel(logging.WARNING)
     host = (os.environ.get("MYODB_MIRROR") or GITHUB).rstrip("/")
     cache = pooch.create(
-        path=Path(os.environ.get("MYODB_CACHE") or pooch.os_cache("myodb")) / corpus.name,
+        path=cache_folder() / corpus.name,
         base_url=f"{host}/{corpus.repository}/{corpus.commit}/{corpus.folder}",
         registry=corpus.checksums,
         retry_if_failed=RETRIES,

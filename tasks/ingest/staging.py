@@ -13,12 +13,11 @@ from ...warehouse.api import Warehouse
 from ...warehouse.change import Change
 from ...warehouse.packs import stage_signals
 from ...warehouse.rows import channel_rows, recording_row, segment_rows
+from ..readers import SIMULATED_MARKER
 from ..readers.source import Reading, Source
 from ..validation.gate import InvalidRows, require_valid
 from .fingerprints import Stat, reading_fingerprint
 from .reading import Taken, take
-
-SIMULATED_MARKER = "SIMULATED.txt"
 
 Row = dict[str, Any]
 
