@@ -27,38 +27,19 @@ INDEX = pl.Schema(
     }
 )
 _ORDER = ("recording_id", "start_sample", "segment_id", "position")
-_FILE_BYTES = 16 << 20
-_INDEX_BYTES_PER_ROW = 150
 _TENSOR_RUN_BYTES = 1 << 20
 
 
-class FeatureWriter:
-    """Stages rows as they come, in files of bounded size. Call `flush` last."""
-
-    def __init__(self, change: Change, table: str, corpus: str, columns: Sequence[str], spec_hash: str) -> None:
-        self._change, self._table, self._corpus = change, table, corpus
-        self._columns, self._spec_hash = list(columns), spec_hash
-        self._held: list[tuple[pl.DataFrame, np.ndarray]] = []
-        self._held_bytes = 0
-
-    def add(self, index: pl.DataFrame, values: np.ndarray) -> None:
-        self._held.append((index, values))
-        self._held_bytes += values.nbytes + len(values) * _INDEX_BYTES_PER_ROW
-        if self._held_bytes >= _FILE_BYTES:
-            self.flush()
-
-    def flush(self) -> None:
-        if not self._held:
-            return
-        indexes, pieces = zip(*self._held, strict=True)
-        self._held, self._held_bytes = [], 0
-        index, values = pl.concat(indexes, rechunk=True), np.concatenate(pieces)
-        if values.ndim == 2:
-            rows = index.hstack(pl.DataFrame(values, schema=self._columns, orient="row"))
-        else:
-            array = self._change.add_array(self._table, self._corpus, values)
-            rows = index.with_columns(tensor_array=pl.lit(array), tensor_row=pl.int_range(pl.len()))
-        self._change.insert(self._table, self._corpus, rows.with_columns(spec_hash=pl.lit(self._spec_hash)))
+def stage_features(
+    change: Change, table: str, corpus: str, index: pl.DataFrame, values: np.ndarray, columns: list[str]
+) -> None:
+    """Stage one file's worth of rows. `columns` names the flat features; `index` may hold more than `INDEX`."""
+    if values.ndim == 2:
+        rows = index.hstack(pl.DataFrame(values, schema=columns, orient="row"))
+    else:
+        array = change.add_array(table, corpus, values)
+        rows = index.with_columns(tensor_array=pl.lit(array), tensor_row=pl.int_range(pl.len()))
+    change.insert(table, corpus, rows)
 
 
 class FeatureReader:

@@ -2,9 +2,11 @@
 
 import json
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import polars as pl
 
 from ...schemas.errors import MyodbError, UsageError
@@ -12,16 +14,21 @@ from ...schemas.features import FeatureSpec
 from ...schemas.recording import Channel
 from ...warehouse.api import Warehouse
 from ...warehouse.change import Change
-from ...warehouse.features import FeatureWriter
+from ...warehouse.features import stage_features
 from ...warehouse.manifest import FEATURE_PREFIX
 from ..jobs import Job, fingerprint, in_batches, inputs
 from .extraction import Extraction
+from .index import IndexRows, index_frame
 from .recording import MISSING_SAMPLES, SHORT_SEGMENTS, WindowedRecording
 from .resolution import channel_rows, left_out, resolve_spec
 from .stored import read_recordings
 
 # Raise this when a definition changes, so that stored tables are rebuilt.
 DEFINITIONS_VERSION = 1
+FILE_BYTES = 16 << 20
+_INDEX_BYTES_PER_ROW = 200
+
+Piece = tuple[IndexRows, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -115,19 +122,37 @@ def _common_extraction(corpus: str, channels: pl.DataFrame, spec: FeatureSpec) -
 
 def _build_batch(build: _Build, rows: pl.DataFrame, wh: Warehouse, change: Change) -> None:
     corpus, spec, table = build.corpus, build.spec, table_name(build.name)
-    writer = FeatureWriter(change, table, corpus, build.columns, _spec_hash(spec))
     counts = {}
-    for recording in read_recordings(wh, corpus, rows.filter(pl.col("left_out").is_null()), spec, build.main_only):
-        windowed = WindowedRecording(recording, spec, corpus)
-        for piece, values in windowed.pieces():
-            writer.add(windowed.index(piece), values)
-        counts[recording.recording_id] = {"windows": windowed.n_windows, **windowed.skipped}
-    writer.flush()
+
+    def pieces() -> Iterator[Piece]:
+        for recording in read_recordings(wh, corpus, rows.filter(pl.col("left_out").is_null()), spec, build.main_only):
+            windowed = WindowedRecording(recording, spec)
+            counts[recording.recording_id] = {"windows": windowed.n_windows, **windowed.skipped}
+            yield from ((windowed.index_rows(run), values) for run, values in windowed.pieces())
+
+    for file in _in_files(pieces()):
+        index = index_frame(corpus, [described for described, _ in file]).with_columns(
+            spec_hash=pl.lit(_spec_hash(spec))
+        )
+        stage_features(change, table, corpus, index, np.concatenate([values for _, values in file]), build.columns)
     change.delete(table, corpus, recording_id=rows["recording_id"].to_list())
     # The first batch to commit removes every row of an earlier spec, so the table never mixes two.
     change.delete(table, corpus, spec_hash=build.outdated)
     change.delete("feature_recordings", corpus, name=[build.name], spec_hash=build.outdated)
     _record(build, rows, counts, change)
+
+
+def _in_files(pieces: Iterator[Piece]) -> Iterator[list[Piece]]:
+    file: list[Piece] = []
+    size = 0
+    for described, values in pieces:
+        file.append((described, values))
+        size += values.nbytes + len(values) * _INDEX_BYTES_PER_ROW
+        if size >= FILE_BYTES:
+            yield file
+            file, size = [], 0
+    if file:
+        yield file
 
 
 def _record(build: _Build, rows: pl.DataFrame, counts: dict[str, dict[str, int]], change: Change) -> None:

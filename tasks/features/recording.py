@@ -13,6 +13,7 @@ from ...schemas.recording import Recording
 from ..signal.cleaning import apply_steps
 from ..signal.faults import bridge_gaps
 from .extraction import Extraction
+from .index import RECORDING_COLUMNS, IndexRows, index_frame
 from .selection import choose_channels, is_wanted, signal_of, spans_of
 from .windows import Placed, place
 
@@ -36,19 +37,20 @@ class Features:
 
 def recording_features(recording: Recording, spec: FeatureSpec, corpus: str | None = None) -> Features:
     """The rows that a feature table holds for this recording. Filters on whole recordings do not apply."""
-    windowed = WindowedRecording(recording, spec, corpus)
+    windowed = WindowedRecording(recording, spec)
     values = np.empty((windowed.n_windows, *windowed.extraction.shape), np.float32)
     for rows, piece in windowed.pieces():
         values[rows] = piece
-    return Features(windowed.index(slice(None)), values, windowed.extraction.columns, windowed.skipped)
+    index = index_frame(corpus, [windowed.index_rows()])
+    return Features(index, values, windowed.extraction.columns, windowed.skipped)
 
 
 class WindowedRecording:
     """A cleaned recording with its windows placed. Their features are computed as `pieces` is read."""
 
-    def __init__(self, recording: Recording, spec: FeatureSpec, corpus: str | None = None) -> None:
+    def __init__(self, recording: Recording, spec: FeatureSpec) -> None:
         self.skipped: Counter[str] = Counter()
-        self._recording, self._spec, self._corpus = recording, spec, corpus
+        self._recording, self._spec = recording, spec
         self._spans = spans_of(recording, spec.select)
         try:
             channels = choose_channels(recording, spec.select)
@@ -74,32 +76,15 @@ class WindowedRecording:
                 )
             yield rows, values
 
-    def index(self, rows: slice) -> pl.DataFrame:
-        windows, spans, recording = self._stored.take(rows), self._spans, self._recording
-
-        def constant(value: str | None) -> pl.Series:
-            return pl.Series([value], dtype=pl.String).new_from_index(0, len(windows.spans))
-
-        # Span -1, "outside every segment", takes the last entry.
-        return pl.DataFrame(
-            {
-                "corpus": constant(self._corpus),
-                "recording_id": constant(recording.recording_id),
-                "segment_id": pl.Series([*spans.ids, None], dtype=pl.String)[windows.spans],
-                "position": windows.positions,
-                "start_sample": windows.starts,
-                "stop_sample": windows.stops,
-                "label": pl.Series([*spans.labels, None], dtype=pl.String)[windows.spans],
-                "is_rest": np.array([*spans.is_rest, False])[windows.spans],
-                **{group: constant(getattr(recording, group)) for group in ("subject", "session", "mode", "split")},
-            }
-        )
+    def index_rows(self, rows: slice = slice(None)) -> IndexRows:
+        described = tuple(getattr(self._recording, column) for column in RECORDING_COLUMNS)
+        return IndexRows(described, self._spans, self._stored.take(rows))
 
     def _place_windows(self) -> tuple[Placed, Placed]:
         """The windows in time order, counted in cleaned samples and in stored ones."""
         spans, select = self._spans, self._spec.select
         labelled = zip([*spans.labels, None], [*spans.is_rest, False], strict=True)
-        wanted = np.array([is_wanted(select, label, is_rest) for label, is_rest in labelled])
+        wanted = np.array([is_wanted(select, label, is_rest) for label, is_rest in labelled])  # Last: span -1.
         if self._spec.windows.over == "segments":
             numbers = np.flatnonzero(wanted[:-1])
             cleaned, stored = self._cut(spans.starts[numbers], spans.stops[numbers])

@@ -8,8 +8,7 @@ from typing import Any
 from ...schemas.errors import UsageError, suggest
 from ...schemas.features import GROUPS, STATISTICS, TRANSFORMS, FeatureSpec
 from ...schemas.yaml_file import Document, read_yaml, validate
-from ..recipes import builtin_recipes, load_recipe, recipe_path
-from ..recipes.loader import _assign
+from ..recipes import builtin_recipes, load_recipe, recipe_path, with_overrides
 
 _NAMES = (*GROUPS, *STATISTICS, *TRANSFORMS, "TD10")
 
@@ -31,7 +30,7 @@ def load_feature_spec(recipe: str, overrides: Sequence[str] = ()) -> tuple[str, 
     loaded = load_recipe(path, overrides)
     if not isinstance(loaded, FeatureSpec):
         raise UsageError(
-            f"{recipe} is a speech recipe: it computes its features as it trains. For a table, try `myodb features TD0`."
+            f"{recipe} is a speech recipe, which stores no features. For a table, try `myodb features TD0`."
         )
     return loaded.name, loaded.feature_spec
 
@@ -51,12 +50,3 @@ def _named_spec(name: str, overrides: Sequence[str]) -> FeatureSpec:
         usual = {"size": "200ms"} if "count" in windows else {"size": "200ms", "step": "50ms"}
         document = replace(document, data=document.data | {"windows": usual | windows})
     return validate(FeatureSpec, document)
-
-
-def with_overrides(document: Document, overrides: Sequence[str]) -> Document:
-    from ...schemas.yaml_file import parse_value
-
-    for override in overrides:
-        key, _, text = override.partition("=")
-        document = replace(document, data=_assign(document.data, tuple(key.split(".")), parse_value(text), override))
-    return document

@@ -25,7 +25,6 @@ from myodb.tasks.ingest import store_recordings
 from myodb.tasks.jobs import Job, in_batches, run_job
 from myodb.tasks.phonetics.articulation import ARTICULATION, articulation_of
 from myodb.tasks.signal import lazy
-from myodb.warehouse import features as storage
 from myodb.warehouse.api import Warehouse
 from myodb.warehouse.writer import transaction
 
@@ -82,7 +81,7 @@ def test_table_joins_to_segments_and_counts_the_short_one(wh, takes):
 
 @pytest.mark.parametrize("features", ["TDAR", "RAW", {"name": "STFT", "frame": 32}])
 def test_stored_rows_equal_those_of_each_recording(wh, takes, features, monkeypatch, one_batch_each):
-    monkeypatch.setattr(storage, "_FILE_BYTES", 1)
+    monkeypatch.setattr(building, "FILE_BYTES", 1)
     spec = spec_of(features, clean=["offset"], rest="keep", kinds=["emg", "angle"])
     run_job(wh, Job("backwards, twice", feature_job(wh, "c", "t", spec).batches[::-1] * 2))
     table, direct = load_features(wh, "c", "t"), [recording_features(one, spec, "c") for one in takes]
