@@ -246,3 +246,26 @@ def test_a_short_signal_gives_no_window(length):
 def test_a_wrong_call_says_what_is_wrong(arguments, message):
     with pytest.raises(UsageError, match=message):
         extract_features(**{"samples": noise(), "rate_hz": RATE, "size": 50} | arguments)
+
+
+def test_values_equal_those_that_libemg_gave_for_a_real_window(corpora):
+    from myodb.schemas.settings import CorpusSettings
+    from myodb.tasks.readers import read_path
+
+    # From LibEMG 2.0.3. benchmarks/features_libemg.py compares many more, in LibEMG's own environment.
+    expected = {
+        "HTD": [0.0160265, 9, 74, 0.6958],
+        "LS9": [0.0109417111, -0.157515576, 0.083954694, 140, 9, 0.0192311401, 3.2053, 0.00431644047, 0.000369826038],
+        "TDPSD": [-0.950309028, 0.93649248, 0.858606658, -0.930839073, -0.998186808, 0.463650662],
+        "AR": [-1.57008859, 0.758993543, -0.347868666, 0.206086434],
+        "HJORTH": [0.00036983675, 0.223888746, 0.923356842],
+        "MNF": [27.4550459],
+        "MDF": [19.53125],
+        "SKEW": [0.517467308],
+        "KURT": [2.4846886],
+    }
+    folder = corpora / "lower-limb"
+    (reading,) = read_path(folder, CorpusSettings(), folder / "N_TXT" / "1Nmar.txt")
+    vastus_medialis = reading.recordings[0].main.samples[1000:1200, 2]
+    for name, values in expected.items():
+        assert_allclose(extract_features(vastus_medialis, 1000, name)[0], values, rtol=1e-8, err_msg=name)

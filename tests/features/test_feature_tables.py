@@ -55,7 +55,9 @@ def takes():
 
 
 @pytest.fixture
-def wh(tmp_path, takes):
+def wh(tmp_path, takes, monkeypatch):
+    # Validation would take most of these tests' time. The command's test goes through it.
+    monkeypatch.setattr("myodb.tasks.jobs.require_valid", lambda change: None)
     warehouse = Warehouse(tmp_path / "data")
     store_recordings(warehouse, "c", takes)
     return warehouse
