@@ -11,7 +11,7 @@ from ...warehouse.change import Change
 from ..jobs import Job, in_batches, inputs, not_done
 from .alignment import Row, TierScorer
 from .repair import repair_phones
-from .takes import Take, read_takes
+from .takes import BATCH_VALUES, Take, read_takes
 from .words import REPAIRED_TIER, Lexicon, is_phone_tier
 
 STEP = "alignment_quality"
@@ -39,7 +39,7 @@ def alignment_job(wh: Warehouse, corpus: str, limits: AlignmentThresholds) -> Jo
     changed = not_done(wh, corpus, STEP, wanted).join(tiers, on="recording_id", how="semi")["recording_id"]
     # Replacing a tier deletes its score, even if it is later put back as it was.
     due = pl.concat([changed, tiers.filter(~pl.col("scored"))["recording_id"]])
-    batches = in_batches(wanted.filter(pl.col("recording_id").is_in(due.implode())))
+    batches = in_batches(wanted.filter(pl.col("recording_id").is_in(due.implode())), BATCH_VALUES)
     return Job("Alignment quality", [partial(_score_batch, corpus, rows, limits, use_lexicon) for rows in batches])
 
 

@@ -76,9 +76,12 @@ def _read_text(path: Path) -> str:
     if path.stat().st_size > MAX_BYTES:
         raise MyodbError(f"{path} is over {MAX_BYTES >> 20} MiB, too large for such a table. Check the path.")
     try:
-        return unicodedata.normalize("NFC", to_utf8(path.read_bytes())[0].decode())
+        text, guessed = to_utf8(path.read_bytes())
     except NotText:
         raise MyodbError(f"{path} is not text. Save it as CSV.") from None
+    if guessed:
+        log.warning("%s is not UTF-8; read as %s. If names look wrong, save it as UTF-8.", path, guessed)
+    return unicodedata.normalize("NFC", text.decode())
 
 
 def _find_header(path: Path, text: str, required: Names, optional: Names) -> tuple[int, str, dict[str, int], int]:

@@ -15,7 +15,7 @@ from ..jobs import Job, in_batches, inputs, not_done
 from .fingerprints import fingerprint_channels
 from .signal_measures import StreamMeter, emg_values
 from .signal_reasons import signal_reasons
-from .takes import Take, read_takes
+from .takes import BATCH_VALUES, Take, read_takes
 from .verdicts import verdict_columns
 from .words import WORD_TIER, is_phone_tier
 
@@ -39,7 +39,7 @@ def signal_job(wh: Warehouse, corpus: str, limits: SignalThresholds) -> Job:
     # Peers are an input too, but only to the few recordings that are far from them.
     wanted = inputs(wh, corpus, (VERSION, limits, mains_hz)).join(ratios, on="recording_id", maintain_order="left")
     wanted = wanted.with_columns(input_hash=pl.concat_str("input_hash", "length_ratio", ignore_nulls=True))
-    batches = in_batches(not_done(wh, corpus, STEP, wanted))
+    batches = in_batches(not_done(wh, corpus, STEP, wanted), BATCH_VALUES)
     return Job("Signal quality", [partial(_measure_batch, corpus, rows, limits, mains_hz) for rows in batches])
 
 

@@ -21,6 +21,8 @@ def _severity(share: float, bad: float) -> Severity:
 
 def _lost(measures: Measures, n_samples: int, limits: SignalThresholds) -> Iterator[Reason]:
     missing, zero_rows, dropped = measures["missing_share"], measures["zero_rows"], measures.get("dropped_samples", 0)
+    if not (missing or zero_rows or dropped):
+        return
     gaps = counted(measures.get("packet_gaps", 0), "jump")
     for code, share, text in (
         ("missing", missing, f"{percent(missing)} of samples are missing"),

@@ -13,6 +13,7 @@ from .activity import frame_size
 
 PIECE_VALUES = 2_000_000
 WHOLE_VALUES = 8_000_000
+BATCH_VALUES = 12_000_000  # Large, because validating a batch has a fixed cost.
 
 _OUTLINE = """
     SELECT stream, any_value(c.n_samples), any_value(sample_rate_hz), list([channel, kind, unit] ORDER BY c.position)

@@ -1,6 +1,7 @@
 """The sizes and balance of a split, and whatever lies on more than one side of it."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import polars as pl
 
@@ -18,9 +19,14 @@ _MEMBERS = """
     FROM (FROM recordings WHERE corpus = $corpus)
     LEFT JOIN (FROM splits WHERE name = $name) USING (corpus, recording_id)
 """
-_COPIES = """
-    SELECT recording_id || ' = ' || other_recording_id AS value, unnest([recording_id, other_recording_id]) AS member
-    FROM duplicates WHERE corpus = $corpus AND other_corpus = $corpus AND recording_id < other_recording_id
+_PARTED_COPIES = """
+    WITH parts AS (FROM splits WHERE corpus = $corpus AND name = $name)
+    SELECT DISTINCT d.recording_id || ' = ' || other_recording_id AS value,
+        unnest([d.recording_id, other_recording_id]) AS member
+    FROM duplicates d
+    JOIN parts a USING (corpus, recording_id)
+    JOIN parts b ON b.corpus = other_corpus AND b.recording_id = other_recording_id
+    WHERE d.recording_id < other_recording_id AND a.part <> b.part
 """
 
 
@@ -40,12 +46,13 @@ class Audit:
 
 def audit_split(wh: Warehouse, corpus: str, name: str) -> Audit:
     wh.require_corpus(corpus)
-    members = wh.sql(_MEMBERS, {"corpus": corpus, "name": name})
+    params = {"corpus": corpus, "name": name}
+    members = wh.sql(_MEMBERS, params)
     if not (methods := members["method"].drop_nulls().to_list()):
         raise MyodbError(f"Corpus '{corpus}' has no split '{name}'. {suggest(name, split_names(wh, corpus))}")
-    transcripts = pl.Series("transcript", map(plain_transcript, members["transcript"]), pl.String)
+    transcripts = pl.Series("transcript", map(cache(plain_transcript), members["transcript"]), pl.String)
     members = members.with_columns(transcripts, pl.col("part").fill_null(UNASSIGNED))
-    crossings = _crossings(members.filter(pl.col("method").is_not_null()), wh.sql(_COPIES, {"corpus": corpus}))
+    crossings = _crossings(members.filter(pl.col("method").is_not_null()), wh.sql(_PARTED_COPIES, params))
     leaks = ["recording", "duplicate", *{methods[0]} & {"transcript", "session", "subject"}]
     return Audit(
         methods[0], _sizes(members), _balance(members), crossings.with_columns(leak=pl.col("kind").is_in(leaks))

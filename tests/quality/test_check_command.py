@@ -91,7 +91,7 @@ def test_the_html_report_loads_nothing_and_shows_markup_as_text(wh, faulty, myod
     assert not page.tags & {"script", "img", "link", "iframe", "a", "object"}
     assert page.attributes <= {"lang", "charset", "http-equiv", "content", "name", "class", "open"}
     assert not any(word in html for word in ("url(", "@import", "://"))
-    assert f"seen {MARKUP}" in page.text and f"Worst, {MARKUP} c1" in page.text and "1 of 2 rules failed" in page.text
+    assert f"seen {MARKUP}" in page.text and f"{MARKUP} c1: flat" in page.text and "1 of 2 rules failed" in page.text
     with pytest.raises(UsageError, match="would overwrite"):
         myodb("check", "--report", tmp_path / "data.csv")
 

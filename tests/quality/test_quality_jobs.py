@@ -1,7 +1,6 @@
 import pickle
 import tracemalloc
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
@@ -90,7 +89,7 @@ def test_batches_in_any_order_and_size_give_the_same_rows(wh, store, utterance, 
     store(recordings[4:], "parts")
     store_recordings(wh, "parts", recordings[:4])
     for module in (signal_job, alignment_job):
-        monkeypatch.setattr(module, "in_batches", partial(jobs.in_batches, max_values=5000))
+        monkeypatch.setattr(module, "BATCH_VALUES", 5000)
     for job in quality_jobs(wh, "parts"):
         backwards_and_twice = [*job.batches[::-1], *job.batches[:1]]
         jobs.run_job(wh, jobs.Job(job.title, pickle.loads(pickle.dumps(backwards_and_twice))))
