@@ -109,6 +109,28 @@ def test_trigno_discover_without_time_columns(read):
     assert (slow.channels, slow.n_samples) == ([("Biceps (1): ACC X", "other", "G")], 3)
 
 
+def test_trigno_discover_1_4_has_the_rates_in_the_names(read):
+    header = (
+        "Application:, Trigno Discover (1.4.2)\nTrigger finger (1), , EKG (2), EMG port (3), \n"
+        "sensor mode: 55, , sensor mode: 55, sensor mode: 423, \n"
+        "EMG 1 (1259Hz), ACC X (148Hz), EMG 1 (1259Hz), Analog I (4444Hz), \n"
+    )
+    emg, analog, slow = read(header + lines(VALUES[:20, :4], ", ")).recording.streams
+    assert emg.channels == [("Trigger finger (1): EMG 1", "emg", None), ("EKG (2): EMG 1", "other", None)]
+    assert [stream.sample_rate_hz for stream in (emg, analog, slow)] == [1259, 4444, 148]
+    assert analog.channels[0].kind == "other"
+    np.testing.assert_array_equal(emg.samples, VALUES[:20, [0, 2]])
+
+
+def test_trigno_discover_channels_without_a_fixed_rate_are_reported(read):
+    header = (
+        "Application:, Trigno Discover (1.6.4)\nBiceps (1), , HR Strap  (6)\nsensor mode: 45, , sensor mode: 0\n"
+        "EMG 1 Time Series (s), EMG 1 (mV), Heart Rate Time Series (s), Heart Rate (BPM)\n, 2000 Hz, , -1 Hz\n"
+    )
+    reading = read(header + lines(([i / 2000, VALUES[i, 0], i + 0.03, 76] for i in range(20)), ", "))
+    assert (len(reading.recording.streams), reading.main.n_samples, reading.warnings) == (1, 20, {"no_fixed_rate"})
+
+
 def test_datalog_needs_a_rate_outside_the_known_corpus_and_all_its_rows(read, refusal):
     header = "Channel 1: 'Deltoid', 30 values, engineering units: mV, no filters.\n"
     assert refusal(header + lines(VALUES[:30, :1])).code == "rate_needed"

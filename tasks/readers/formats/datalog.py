@@ -42,10 +42,10 @@ _CORPUS_RATE_HZ = 1000.0
 
 
 class _Declared(NamedTuple):
-    """`rate_hz` is stated only for a channel that was resampled, whose `count` is from before that."""
+    """`rate_hz` is stated only for a channel that was resampled, whose `n_values` is from before that."""
 
     channel: Channel
-    count: int
+    n_values: int
     rate_hz: float | None
 
 
@@ -86,7 +86,7 @@ def _declared(line: re.Match[bytes]) -> _Declared:
 def _declared_rows(file: SourceFile, samples: np.ndarray, declared: list[_Declared]) -> np.ndarray:
     """Without the rows in which only a resampled channel runs on, unless the file spells out NaN for the others."""
     native = [position for position, line in enumerate(declared) if line.rate_hz is None]
-    expected = max((declared[position].count for position in native), default=len(samples))
+    expected = max((declared[position].n_values for position in native), default=len(samples))
     lost_last_line = any(issue.code == "last_line_cut" for issue in file.reading.issues)
     if len(samples) + lost_last_line < expected:
         raise file.refusal(

@@ -94,8 +94,6 @@ def _stated_rate(preamble: list[str]) -> float | None:
 
 
 def _segments(file: SourceFile, name: str, column: np.ndarray) -> list[Segment]:
-    if not is_text(column):
-        column = np.where(np.isnan(column), None, column.astype(object))
     segments = label_runs(column, tier_for(name) or "label", label_text)
     if len(segments) > max(len(column) / 2, 5) and file.settings.label_column is None:
         raise file.refusal(

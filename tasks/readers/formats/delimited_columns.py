@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -47,7 +46,7 @@ class Roles:
     signals: list[int] = field(default_factory=list)
 
 
-def label_text(value: Any) -> str | None:
+def label_text(value: object) -> str | None:
     """A class as text: 3.0 and "3.0" both give `3`. None for a missing one."""
     text = "" if value is None else unicodedata.normalize("NFC", str(value)).strip(" \t\0")
     if text.lower() == "nan" or not text:

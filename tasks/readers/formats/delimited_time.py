@@ -71,7 +71,8 @@ def _scaled(file: SourceFile, heading: str, values: np.ndarray, needed: bool) ->
     known = values[np.isfinite(values)]
     if len(known) < 2:
         return None
-    unit = file.settings.time_unit or next((u for u, name in _UNIT_WORDS.items() if name.search(words(heading))), None)
+    unit: str | None = file.settings.time_unit
+    unit = unit or next((u for u, name in _UNIT_WORDS.items() if name.search(words(heading))), None)
     unit = unit or next((u for u, s in _SECONDS.items() if _UNIX_SECONDS[0] < known[0] * s < _UNIX_SECONDS[1]), None)
     unit = unit or _only_plausible_unit(file, known, needed)
     return None if unit is None else (values - known[0]) * _SECONDS[unit]

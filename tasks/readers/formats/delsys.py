@@ -6,17 +6,18 @@ names, channel names and rates.
 """
 
 import re
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from ....schemas.recording import Recording
-from ..channel_names import describe_channels, split_unit, words
+from ....schemas.recording import Channel, Recording
+from ..channel_names import describe_channels, split_unit, unique, words
 from ..format import Format
 from ..rates import Rate, choose_rate, overall_rate
 from ..source_file import SourceFile
 from ..streams import Trace, streams_by_rate
-from ..text.cells import is_blank, split, to_float
+from ..text.cells import split, to_float
 from ..text.table import Table, is_text, read_table
 
 _NUMBER = r"\d+(?:[.,]\d+)?(?:e[+-]?\d+)?"
@@ -26,7 +27,11 @@ _LABEL = re.compile(
     re.IGNORECASE,
 )
 _EMGWORKS_HEADER = re.compile(rb'^[ "]*x ?\[s\].*', re.MULTILINE | re.IGNORECASE)
-_DISCOVER_RATES = re.compile(rb"^.{0,40}\d ?hz\b.*", re.MULTILINE | re.IGNORECASE)
+_LINE = re.compile(rb"^[ \t,;]*[^\s,;].*\n?", re.MULTILINE)
+_RATE = re.compile(rf"(-?{_NUMBER}) ?hz", re.IGNORECASE)
+_HEADING = re.compile(r"(.+?) \((.*)\)")
+_HEART = re.compile(r"\be[ck]g\b", re.IGNORECASE)
+_HEADER_ROWS = 30
 _TIME = re.compile(r"x s( \d+)?|.* time series( s)?")
 _HEADER_BYTES = 1 << 18
 
@@ -35,7 +40,7 @@ class _Column(NamedTuple):
     name: str
     unit: str | None = None
     rate_hz: float | None = None
-    count: int | None = None
+    n_points: int | None = None
 
 
 def detect(file: SourceFile) -> bool:
@@ -48,7 +53,7 @@ def read(file: SourceFile) -> list[Recording]:
     table = read_table(file, start, ragged=True)
     signals = [i for i, column in enumerate(columns) if column.name and not _TIME.fullmatch(words(column.name))]
     signals = [i for i in signals if i >= len(table.columns) or columns[i].rate_hz or not is_text(table.columns[i])]
-    channels = describe_channels([columns[i].name for i in signals], [columns[i].unit for i in signals])
+    channels = _channels([columns[i] for i in signals])
     traces: list[Trace] = []
     for position, channel in zip(signals, channels, strict=True):
         values, rate = _values_and_rate(file, table, columns, position)
@@ -58,7 +63,7 @@ def read(file: SourceFile) -> list[Recording]:
         # Rates worked out from rounded times differ in their last digits.
         rate = next((other.rate for other in traces if abs(other.rate.hz / rate.hz - 1) < 1e-5), rate)
         traces.append(Trace(channel, values, rate))
-        if len(values) < (columns[position].count or 0) and channel.kind == "emg":
+        if len(values) < (columns[position].n_points or 0) and channel.kind == "emg":
             file.warn("fewer_samples", "holds fewer samples than its header counts: it may have been cut short.")
     if not traces:
         raise file.refusal("empty", "holds no samples. Export it again.")
@@ -90,24 +95,35 @@ def _emgworks_header(file: SourceFile) -> tuple[list[_Column], int]:
 
 
 def _discover_header(file: SourceFile) -> tuple[list[_Column], int]:
-    found = next(
-        (line for line in _DISCOVER_RATES.finditer(file.text, 0, _HEADER_BYTES) if b"sensor" not in line[0].lower()),
-        None,
-    )
-    above = [line for line in file.text[: found.start() if found else 0].decode().split("\n") if not is_blank(line)]
-    if not found or len(above) < 3:
-        raise file.refusal("bad_header", "lacks Trigno Discover's rows of sensors and rates. Export it again.")
-    sensors = _cells(above[-3] if "mode" in above[-2].lower() else above[-2])
-    rates, columns, sensor = _cells(found[0].decode(errors="replace")), [], ""
-    for position, heading in enumerate(_cells(above[-1])):
+    """Rows of sensors, modes, channel names and rates; version 1.4 puts a rounded rate in each name instead."""
+    rows = list(islice(_LINE.finditer(file.text, 0, _HEADER_BYTES), _HEADER_ROWS))
+    lines = [row[0].decode(errors="replace").rstrip("\n") for row in rows]
+    at = next((i for i, line in enumerate(lines[:-2]) if "sensor mode" in line.lower()), 0)
+    if not at:
+        raise file.refusal("bad_header", "lacks Trigno Discover's rows of sensors and channels. Export it again.")
+    has_rates = "hz" in lines[at + 2].lower()
+    sensors, rates = _cells(lines[at - 1]), _cells(lines[at + 2]) if has_rates else []
+    columns, sensor = [], ""
+    for position, heading in enumerate(_cells(lines[at + 1])):
         sensor = "".join(sensors[position : position + 1]) or sensor
-        rate = re.fullmatch(rf"({_NUMBER}) ?hz", "".join(rates[position : position + 1]), re.IGNORECASE)
-        name, unit = split_unit(heading)
-        if rate:
-            columns.append(_Column(f"{sensor}: {name}" if sensor else name, unit, to_float(rate[1])))
-        else:
+        rate = _RATE.search("".join(rates[position : position + 1]) or heading)
+        name, unit = found.groups() if (found := _HEADING.fullmatch(heading)) else (heading, "")
+        if _TIME.fullmatch(words(heading)) or not rate:
             columns.append(_Column(heading if _TIME.fullmatch(words(heading)) else ""))
-    return columns, found.end() + 1
+        elif to_float(rate[1]) <= 0:
+            file.warn("no_fixed_rate", f"the channels of {sensor} have no fixed rate and were left out.")
+            columns.append(_Column(""))
+        else:
+            columns.append(_Column(f"{sensor}: {name}", unit if has_rates else None, to_float(rate[1])))
+    return columns, rows[at + 1 + has_rates].end()
+
+
+def _channels(columns: list[_Column]) -> list[Channel]:
+    """A name is `sensor: channel`. Users name the sensor, so the kind comes from the channel, unless it is an EKG."""
+    own_names = [column.name if _HEART.search(column.name) else column.name.rpartition(": ")[2] for column in columns]
+    channels = describe_channels(own_names, [column.unit for column in columns])
+    names = unique(column.name for column in columns)
+    return [channel._replace(name=name) for channel, name in zip(channels, names, strict=True)]
 
 
 def _values_and_rate(
@@ -123,7 +139,7 @@ def _values_and_rate(
         length = int(np.argmax(np.nan_to_num(seconds, nan=-np.inf))) + 1
     else:
         length = int(np.flatnonzero(~np.isnan(values)).max(initial=-1)) + 1
-    values = values[: min(length, column.count or length) if clock != position - 1 else length]
+    values = values[: min(length, column.n_points or length) if clock != position - 1 else length]
     if np.isnan(values).all():
         return values, None
     implied = None if seconds is None else overall_rate(seconds[: len(values)])

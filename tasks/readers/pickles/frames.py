@@ -71,7 +71,7 @@ def _name(value: Any) -> str | None:
     return value.name
 
 
-def _axes_and_blocks(manager: Call) -> tuple[list[Any], list[tuple[Any, Any]]]:
+def _axes_and_blocks(manager: Any) -> tuple[list[Any], list[tuple[Any, Any]]]:
     if manager.state is None:  # From pandas 1.3 on, the manager is built from its blocks.
         blocks, axes = manager.args[:2]
         return axes, [block.args[:2] for block in blocks]

@@ -114,7 +114,7 @@ def _check_sizes(content: bytes) -> None:
         opcode = _OPCODES[stream.read(1)]
         if opcode.name == "STOP":
             return
-        value = opcode.arg.reader(stream) if opcode.arg else None
+        value: Any = opcode.arg.reader(stream) if opcode.arg else None
         tuples += "TUPLE" in opcode.name
         if tuples > _MAX_TUPLES or (opcode.name in ("PUT", "LONG_BINPUT", "FRAME") and value > len(content)):
             raise ValueError(opcode.name)
