@@ -66,7 +66,12 @@ def _bound(name: str, value: Any, clears: Sequence[str]) -> dict[str, Any]:
     """The arguments that make a widget show `value`, and write a new one to the URL."""
     key = f"choice-{name}"
     st.session_state[key] = value
-    return {"key": key, "on_change": lambda: change(**dict.fromkeys(clears), **{name: st.session_state[key]})}
+
+    def changed() -> None:
+        if st.session_state[key] != value:  # The browser also reports back a value that a link gave the widget.
+            change(**dict.fromkeys(clears) | {name: st.session_state[key]})
+
+    return {"key": key, "on_change": changed}
 
 
 def choose(
@@ -99,7 +104,9 @@ def several(label: str, name: str, options: Sequence[str], **layout: Any) -> lis
     return chosen
 
 
-def switch(label: str, name: str, options: Mapping[str, str], clears: Sequence[str] = ()) -> str:
+def switch(
+    label: str, name: str, options: Mapping[str, str], clears: Sequence[str] = (), labelled: bool = False
+) -> str:
     """A row of buttons. Their captions are Markdown, so they must be our own words."""
     value = get(name) if get(name) in options else next(iter(options))
     st.segmented_control(
@@ -107,7 +114,7 @@ def switch(label: str, name: str, options: Mapping[str, str], clears: Sequence[s
         list(options),
         format_func=options.__getitem__,
         required=True,
-        label_visibility="collapsed",
+        label_visibility="visible" if labelled else "collapsed",
         **_bound(name, value, clears),
     )
     return str(value)

@@ -57,6 +57,8 @@ def show(name: str) -> None:
         if name != "sql":  # A typed query runs when it is asked for, not at every commit.
             with watcher:
                 _watch(live, reads.commit_of(wh))
+        if (asked := address.get("corpus")) and asked not in wh.corpora():
+            put(notice("warn", f"This warehouse has no corpus '{asked}'"))
         (import_module(f"{__package__}.pages.{name}") if wh.corpora() else welcome).show(wh)
     except MyodbError as error:
         put(notice("bad", "This view cannot be shown", str(error)))

@@ -8,7 +8,7 @@ import streamlit as st
 
 from ...warehouse.api import Warehouse
 from . import address, reads
-from .markup import Html, badge, join, link, muted, notice, put, tag
+from .markup import Html, badge, join, link, muted, put, tag
 
 
 def heading(title: Any, subtitle: Any = None) -> None:
@@ -22,8 +22,6 @@ def heading_with_corpus(wh: Warehouse, title: str, subtitle: str, prefer: Sequen
         corpus = choose_corpus(wh, prefer, label_visibility="collapsed")
     with left:
         heading([title, simulated_badge(wh, corpus)], subtitle)
-    if (asked := address.get("corpus")) not in (None, corpus):
-        put(notice("warn", f"This warehouse has no corpus '{asked}'", f"Showing {corpus} instead."))
     return corpus
 
 
@@ -46,6 +44,10 @@ def choose_corpus(wh: Warehouse, prefer: Sequence[str] = (), **layout: Any) -> s
 
 def simulated_badge(wh: Warehouse, corpus: str) -> Html | None:
     return join([" ", badge("simulated", "Simulated")]) if corpus in reads.simulated(wh) else None
+
+
+def corpus_name(wh: Warehouse, corpus: str) -> Html:
+    return tag("span", corpus, simulated_badge(wh, corpus), css="whole")
 
 
 def tabs(titles: Mapping[str, Any]) -> str:

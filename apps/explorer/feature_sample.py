@@ -47,8 +47,7 @@ def sample(wh: Warehouse, corpus: str, name: str) -> Sample | None:
     values = chosen.to_numpy()
     columns = [str(column) for column in table[table.dims[-1]].to_numpy()]
     means = values.reshape(size, -1, len(columns)).mean(axis=1)
-    if table.ndim > 2:
-        columns = [f"Mean of {column}" for column in columns]
+    columns = [f"Mean of {column}" if table.ndim > 2 else column.replace("_", " ").upper() for column in columns]
     return Sample(total, index, columns, means, *principal_components(values.reshape(size, -1)))
 
 

@@ -8,6 +8,20 @@ export default function ({ setTriggerValue }) {
     setTriggerValue("followed", link.getAttribute("href"));
     if (!link.closest(".stay")) document.querySelector('[data-testid="stMain"]')?.scrollTo(0, 0);
   };
+
+  // A list is drawn anew with each choice, and would start at its top again.
+  const keepChoiceInSight = new MutationObserver(() => {
+    const chosen = document.querySelector(".myodb .list:not([data-placed]) [aria-current]");
+    if (!chosen) return;
+    const list = chosen.parentElement;
+    list.dataset.placed = "";
+    list.scrollTop = chosen.offsetTop - list.clientHeight / 2;
+  });
+
   document.addEventListener("click", follow);
-  return () => document.removeEventListener("click", follow);
+  keepChoiceInSight.observe(document.body, { childList: true, subtree: true });
+  return () => {
+    document.removeEventListener("click", follow);
+    keepChoiceInSight.disconnect();
+  };
 }

@@ -15,7 +15,11 @@ FOLDER = "demo"
 _HEADER = "# Written by `myodb demo`, for simulated data. Each `set` shortens its recipe: leave it out on real data.\n"
 _BRIEFLY = {"evaluation.folds": 1, "evaluation.test_share": 0.34}
 TRAINING = (
-    Step(recipe="limb-baseline", corpus="sim-limb", set={"evaluation.folds": 3, "training.epochs": 25}),
+    Step(
+        recipe="limb-baseline",
+        corpus="sim-limb",
+        set={"evaluation.folds": 3, "training.epochs": 25, "training.batch_size": 32},
+    ),
     Step(
         recipe="limb-capsule",
         corpus="sim-limb",
@@ -59,7 +63,21 @@ TRAINING = (
         set={"evaluation.per": [], "evaluation.protocols": ["chronological"], "training.epochs": 12},
     ),
     Step(recipe="lda", corpus="sim-commands", set={"evaluation.protocols": ["by-recording"]}),
-    Step(recipe="uka-hybrid", corpus="sim-speech", set={}),
+    Step(
+        recipe="uka-hybrid",
+        corpus="sim-speech",
+        set={
+            "network.width": 32,
+            "network.layers": 2,
+            "training.epochs": 12,
+            "training.rounds": 1,
+            "training.final_epochs": 0,
+            "training.batch_size": 8,
+            "training.learning_rate": 0.01,
+            "language.model": "transcripts",
+            "language.vocabulary": "training",
+        },
+    ),
 )
 
 

@@ -31,7 +31,7 @@ _RAIL_MV = 3.0
 def files(rng: np.random.Generator) -> Iterator[tuple[str, bytes]]:
     takes: dict[str, np.ndarray] = {}
     for subject in range(1, SUBJECTS + 1):
-        gains = np.exp(rng.normal(0, 0.3, len(MUSCLES)))
+        gains = np.exp(rng.normal(0, 0.15, len(MUSCLES)))
         for exercise in _EXERCISES:
             name = f"{subject}N{exercise}.txt"
             takes[name] = takes[COPIES[name]] if name in COPIES else _with_faults(name, _take(exercise, gains, rng))
@@ -47,7 +47,8 @@ def _take(exercise: str, gains: np.ndarray, rng: np.random.Generator) -> np.ndar
     cycles = np.arange(length)[:, None] / (RATE_HZ * period_s * rng.uniform(0.85, 1.15))
     cycles = cycles + rng.random() + 0.04 * wander((length, 1), rng)
     bursts = np.exp(2.2 * (np.cos(2 * np.pi * (cycles - places)) - 1))
-    emg = muscle(_MILLIVOLTS * gains * (RESTING_LEVEL + bursts * efforts), RATE_HZ, rng)
+    emg = muscle(_MILLIVOLTS * gains * (RESTING_LEVEL + (0.15 + bursts) * efforts), RATE_HZ, rng)
+    emg += rng.normal(0, 0.002, len(MUSCLES))
     angle = mean + rng.normal(0, 6) + swing * rng.uniform(0.8, 1.1) * np.sin(2 * np.pi * cycles)
     return np.hstack([emg, angle])
 

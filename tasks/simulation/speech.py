@@ -91,7 +91,9 @@ def _emg(
 ) -> np.ndarray:
     """(time, channel), lead included. Moving skin adds a slow wave to the activity, as it does on a real face."""
     targets = np.array([activations[phone] for phone in utterance.phones])
-    targets = RESTING_LEVEL + strength * (targets - RESTING_LEVEL) * np.exp(rng.normal(0, 0.15, targets.shape))
+    targets = RESTING_LEVEL + strength * (targets - RESTING_LEVEL) * np.exp(
+        rng.normal(0, 0.25 / strength**2, targets.shape)
+    )
     frames = np.pad(np.repeat(targets, utterance.frames, axis=0), ((_LEAD_FRAMES, 1), (0, 0)), mode="edge")
     activation = smooth(np.repeat(frames, RATE_HZ // _FRAMES_PER_S, axis=0), 12)
     emg = muscle(activation, RATE_HZ, rng) + 0.8 * np.roll(activation, 1, axis=1) + 0.1 * wander(activation.shape, rng)

@@ -33,7 +33,12 @@ def figure(height: int, traces: Sequence[Any] = (), **layout: Any) -> go.Figure:
 
 
 def axis(title: str | None = None, **options: Any) -> dict[str, Any]:
-    return {"title": {"text": title, "standoff": 8}, "automargin": True, "gridcolor": GRID, "zeroline": False} | options
+    return {
+        "title": {"text": title, "standoff": 14},
+        "automargin": True,
+        "gridcolor": GRID,
+        "zeroline": False,
+    } | options
 
 
 def named_axis(names: Iterable[object], title: str | None = None, **options: Any) -> dict[str, Any]:
@@ -58,8 +63,8 @@ def counts(names: Sequence[str], amounts: Sequence[float], unit: str, colours: S
         cliponaxis=False,
     )
     if not few:
-        return figure(280, [bars], xaxis=named_axis(names, tickangle=-90, tickfont_size=11), yaxis=axis(unit))
-    along = axis(unit, range=[0, 1.15 * max(amounts)])
+        return figure(320, [bars], xaxis=named_axis(names, tickangle=-90, tickfont_size=11), yaxis=axis(unit))
+    along = axis(unit, range=[0, 1.25 * max(amounts)])
     return figure(60 + 30 * len(names), [bars], xaxis=along, yaxis=named_axis(names, autorange="reversed"))
 
 

@@ -31,7 +31,7 @@ def scores(rows: pl.DataFrame, metric: str, published: float | None, most: float
             "arrayminus": values - lows,
             "thickness": 1.3,
             "width": 3,
-            "color": "#6b7682",
+            "color": "#5f6b78",
         },
         hoverinfo="skip",
     )
@@ -45,9 +45,9 @@ def scores(rows: pl.DataFrame, metric: str, published: float | None, most: float
         80 + 28 * rows.height,
         [bars, go.Scatter(x=[], y=[], yaxis="y2")],
         xaxis=axis(title, range=[0, most * 1.01], tickformat=".0%"),
-        yaxis=named_axis(rows["name"], range=span),
-        yaxis2=named_axis(places, range=span, overlaying="y", side="right", ticktext=figures),
-        margin={"l": 150, "r": 130, "t": 22, "b": 0},
+        yaxis=named_axis(rows["name"], range=span, tickfont_size=13),
+        yaxis2=named_axis(places, range=span, overlaying="y", side="right", ticktext=figures, tickfont_size=13),
+        margin={"l": 160, "r": 140, "t": 22, "b": 0},
     )
     if published is not None:
         chart.add_shape(

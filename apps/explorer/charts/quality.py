@@ -11,7 +11,8 @@ from ..wording import named
 from .base import axis, click_targets, figure, named_axis, plain
 
 _LEVELS = (("OK", tint(BLUE, 0.28)), ("Warning", ORANGE), ("Bad", RED))
-_MOST_NAMED = 70
+_MOSTLY = {"ok": "Mostly fine", "warn": "Mostly with warnings", "bad": "Mostly bad"}
+_MOST_NAMED = 60
 
 
 def heat_map(cells: pl.DataFrame, columns: Sequence[str], channels: Sequence[str], measure: str | None) -> go.Figure:
@@ -45,18 +46,17 @@ def session_scores(groups: pl.DataFrame, tier: str) -> go.Figure:
     sessions = groups["session"].unique(maintain_order=True).to_list()
     modes = groups.select(pl.len().over("session")).to_series().to_numpy()
     turn = groups.select(pl.int_range(pl.len()).over("session")).to_series().to_numpy()
-    width = 0.8 / modes.max()
+    width = min(0.8 / modes.max(), 0.1 * len(sessions))
     places = np.array([sessions.index(name) for name in groups["session"]]) + (turn - (modes - 1) / 2) * width
     names = [plain(" ".join(filter(None, pair)), 60) for pair in groups.select("session", "mode").iter_rows()]
     bars = go.Bar(
         x=places,
         y=groups["score"],
         width=0.92 * width,
-        marker_color=[VERDICTS[verdict] for verdict in groups["verdict"]],
+        marker_color=[tint(VERDICTS[verdict], 0.72) for verdict in groups["verdict"]],
         text=[plain(mode or "", 14) for mode in groups["mode"]],
         textposition="auto",
         insidetextanchor="start",
-        insidetextfont_color="white",
         textangle=-90,
         hovertext=names,
         hovertemplate="%{hovertext}: %{y:.2f}<extra></extra>",
@@ -71,11 +71,11 @@ def session_scores(groups: pl.DataFrame, tier: str) -> go.Figure:
         hovertext=names,
         hovertemplate="%{hovertext}, repaired: %{y:.2f}<extra></extra>",
     )
-    key = _key((("Mostly fine", BLUE), ("Mostly with warnings", ORANGE), ("Mostly bad", RED)))
+    key = _key([(title, tint(VERDICTS[v], 0.72)) for v, title in _MOSTLY.items() if v in groups["verdict"]])
     return figure(
         360,
         [bars, *key, *([repaired] if groups["repaired_score"].is_not_null().any() else [])],
-        xaxis=named_axis(sessions, "Session"),
+        xaxis=named_axis(sessions, "Session", range=[-0.5, len(sessions) - 0.5]),
         yaxis=axis(f"Mean score of the {plain(named(tier).lower())}", range=[0, 1.06]),
         showlegend=True,
     )

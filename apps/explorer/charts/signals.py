@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 import polars as pl
 
 from ..spectra import Picture
-from ..theme import CATEGORIES, GREEN, GREY, ORANGE, RED, SEQUENTIAL, VERDICTS, tint
+from ..theme import BLUE, CATEGORIES, GREY, ORANGE, RED, SEQUENTIAL, VERDICTS, tint
 from .base import axis, figure, plain
 
 MOST_SEGMENTS = 400
@@ -26,9 +26,10 @@ class Row(NamedTuple):
 
 
 def channel_row(channel: dict[str, Any], seconds: np.ndarray, values: np.ndarray, height_px: int) -> Row:
-    """`channel` has a name, kind, unit, verdict and reasons."""
+    """`channel` has its name as `channel`, and a kind, unit, verdict and codes."""
     colour = VERDICTS[channel["verdict"] or "ok"] if channel["kind"] == "emg" else GREY
-    caption = f"<b>{plain(channel['channel'])}</b>  {plain(channel['unit'] or 'unit not stated')}"
+    unit = channel["unit"] or ("unit not stated" if channel["kind"] == "emg" else "")
+    caption = f"<b>{plain(channel['channel'])}</b>  {plain(unit)}"
     if channel["verdict"] in ("warn", "bad"):
         sign = "✕" if channel["verdict"] == "bad" else "!"
         faults = channel["codes"].replace(" ", ", ").replace("_", " ")
@@ -41,7 +42,10 @@ def channel_row(channel: dict[str, Any], seconds: np.ndarray, values: np.ndarray
         marker_size=4,
         hovertemplate="%{y:.5~g} at %{x:.3f} s<extra></extra>",
     )
-    return Row(caption, height_px, [line], axis(nticks=4, tickfont_size=10, showgrid=False))
+    scale = axis(nticks=4, tickfont_size=10, showgrid=False)
+    if len(levels := np.unique(values[~np.isnan(values)])) <= 1:  # A dead channel needs no room.
+        return Row(caption, 14, [line], scale | {"tickmode": "array", "tickvals": levels, "tickformat": ".4~s"})
+    return Row(caption, height_px, [line], scale)
 
 
 def picture_row(caption: str, picture: Picture, logarithmic: bool) -> Row:
@@ -61,7 +65,7 @@ def picture_row(caption: str, picture: Picture, logarithmic: bool) -> Row:
     return Row(plain(caption, 90), 300, [heat], axis("Frequency (Hz)", showgrid=False, **scale))
 
 
-def tier_row(caption: str, segments: pl.DataFrame, span_s: tuple[float, float]) -> Row:
+def tier_row(caption: str, segments: pl.DataFrame, span_s: tuple[float, float], colours: dict[str, str]) -> Row:
     """`segments` has label, is_rest, start_s, stop_s, and `disputed` where the repair gave another label."""
     hidden = axis(visible=False, range=[-0.5, 0.5])
     if segments.height > MOST_SEGMENTS:
@@ -76,7 +80,7 @@ def tier_row(caption: str, segments: pl.DataFrame, span_s: tuple[float, float]) 
         width=1,
         orientation="h",
         marker={
-            "color": [tint(GREY, 0.12) if s["is_rest"] else tint(RED if s["disputed"] else GREEN, 0.3) for s in rows],
+            "color": [_fill(segment, colours) for segment in rows],
             "line": {"color": tint(GREY, 0.7), "width": 0.6},
         },
         text=[plain(s["label"]) if px > 3.5 * len(s["label"][:40]) else "" for s, px in zip(rows, room, strict=True)],
@@ -87,8 +91,15 @@ def tier_row(caption: str, segments: pl.DataFrame, span_s: tuple[float, float]) 
         hovertext=[f"{plain(s['label'], 80)}: {s['start_s']:.3f} to {s['stop_s']:.3f} s" for s in rows],
         hoverinfo="text",
     )
-    note = f"  <span style='color:{RED}'>■</span> changed by the repair" if segments["disputed"].any() else ""
+    key = {"changed by the repair": RED} if segments["disputed"].any() else colours
+    note = "".join(f"   <span style='color:{colour}'>■</span> {plain(name, 24)}" for name, colour in key.items())
     return Row(f"<b>{plain(caption)}</b>{note}", 26, [bars], hidden)
+
+
+def _fill(segment: dict[str, Any], colours: dict[str, str]) -> str:
+    if segment["disputed"]:
+        return tint(RED, 0.35)
+    return tint(GREY, 0.12) if segment["is_rest"] else tint(colours.get(segment["label"], BLUE), 0.35)
 
 
 def stack(rows: Sequence[Row], span_s: tuple[float, float], marked_s: tuple[float, float] | None) -> go.Figure:

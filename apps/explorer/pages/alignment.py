@@ -17,9 +17,9 @@ from ..wording import count, named, sentence
 _MOST_WORDS = 40
 _ADVICE = {"use as is": "ok", "use repaired": "warn", "words only": "warn", "train without alignments": "bad"}
 _SESSION = "if(starts_with(session, subject), session, nullif(concat_ws('/', subject, session), ''))"
-_SCORED = "SELECT corpus FROM alignment_quality GROUP BY ALL ORDER BY count(*) FILTER (tier = 'phone') DESC, corpus"
+_SCORED = "SELECT corpus FROM alignment_quality GROUP BY corpus ORDER BY count_if(tier = 'phone') DESC, corpus"
 _TIERS = """
-    SELECT tier FROM alignment_quality WHERE corpus = $1 GROUP BY ALL ORDER BY tier <> 'phone', tier <> 'word', tier
+    SELECT tier FROM alignment_quality WHERE corpus = $1 GROUP BY tier ORDER BY tier <> 'phone', tier <> 'word', tier
 """
 _GROUPS = f"""
     SELECT subject, session AS stored_session, coalesce({_SESSION}, 'All') AS session, mode, avg(q.score) AS score,

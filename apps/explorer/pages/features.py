@@ -31,12 +31,14 @@ def show(wh: Warehouse) -> None:
         put(nothing("This corpus has no feature table", remedy, others_with("features", built)))
         return
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        name = address.choose("Feature table", "table", names, clears=["feature"], width=270)
+        name = address.choose(
+            "Feature table", "table", names, show=lambda n: n.replace("_", "-"), clears=["feature"], width=270
+        )
         if found := sample(wh, corpus, name):
             ranked = [found.columns[column] for column in by_separation(found)]
             feature = address.choose("Feature, best separating first", "feature", ranked, width=270)
             varied = {key: title for key, title in _COLOURS.items() if found.index[key].n_unique() > 1}
-            colour_by = address.switch("Colour by", "colour", varied or {"label": "Label"})
+            colour_by = address.switch("Colour by", "colour", varied or {"label": "Label"}, labelled=True)
     if found:
         _charts(corpus, found, feature, colour_by)
     else:

@@ -22,8 +22,13 @@ _CONFUSION = """
 """
 # With both sides named, right answers are listed too: a click on the diagonal shows them.
 _WINDOWS = f"""
-    SELECT recording_id, start_sample, stop_sample, truth, predicted, confidence, count(*) OVER () AS total
-    FROM predictions WHERE run_id = $1 AND protocol = $2
+    WITH rates AS (
+        SELECT corpus, recording_id, sample_rate_hz FROM channels JOIN streams USING (corpus, recording_id, stream)
+        WHERE channels.position = 0 AND streams.position = 0
+    )
+    SELECT recording_id, start_sample, stop_sample, start_sample / sample_rate_hz AS start_s, truth, predicted,
+        confidence, count(*) OVER () AS total
+    FROM predictions LEFT JOIN rates USING (corpus, recording_id) WHERE run_id = $1 AND protocol = $2
         AND coalesce(truth = $3, true) AND coalesce(predicted = $4, true) AND (truth <> predicted OR $3 = $4)
     ORDER BY confidence DESC, recording_id, start_sample LIMIT {_MOST_MISTAKES}
 """
@@ -77,9 +82,10 @@ def _windows(wh: Warehouse, run: dict[str, Any], protocol: str, classes: list[st
         marks = {"mark_start": row["start_sample"], "mark_stop": row["stop_sample"]}
         target = signal_address(run["corpus"], row["recording_id"], run=run["run_id"], protocol=protocol, **marks)
         answers = [row["truth"], row["predicted"], percent(row["confidence"], 0)]
-        lines.append([row["recording_id"], *answers, link("See signal", target, "id")])
+        start = None if row["start_s"] is None else f"{row['start_s']:,.2f} s"
+        lines.append([row["recording_id"], start, *answers, link("See signal", target, "id")])
     if lines:
-        put(table(["Recording", "Truth", "Predicted", "Confidence>", ">"], lines), pager)
+        put(table(["Recording", "At>", "Truth", "Predicted", "Confidence>", ">"], lines), pager)
     elif truth is None and predicted is None:
         put(notice("neutral", "Every held-out window was labelled rightly"))
 

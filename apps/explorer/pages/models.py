@@ -7,7 +7,7 @@ import streamlit as st
 
 from ....warehouse.api import Warehouse
 from .. import address, reads
-from ..controls import heading, paged, simulated_badge
+from ..controls import corpus_name, heading, paged
 from ..markup import Html, badge, code, link, meter, muted, nothing, notice, put, table, tag
 from ..wording import ERROR_RATES, TRUST, moment, named, percent
 from . import run
@@ -55,7 +55,7 @@ def _line(wh: Warehouse, row: dict[str, Any]) -> list[Any]:
     control = tuple(row["control"].values()) if row["control"] else None
     return [
         _over(name, moment(row["started_at"])),
-        [tag("span", row["corpus"], css="whole"), simulated_badge(wh, row["corpus"])],
+        corpus_name(wh, row["corpus"]),
         _state(row),
         _score(row) if row["value"] is not None else None,
         control and _over(meter(control[1], percent(control[1]) or "", "neutral"), named(control[0])),

@@ -10,13 +10,13 @@ from ....tasks.quality.findings import findings
 from ....warehouse.api import Warehouse
 from .. import address, reads
 from ..charts.base import counts, draw
-from ..controls import choose_corpus, heading, signal_address, simulated_badge
+from ..controls import choose_corpus, corpus_name, heading, signal_address, simulated_badge
 from ..markup import badge, facts, link, muted, nothing, notice, put, section, table, tag
 from ..theme import BLUE, CATEGORIES, colours_of
 from ..wording import count, duration, moment, named, sentence
 
 _FIRST_FINDINGS = 6
-_MOST_LABELS = 50
+_MOST_LABELS = 40
 _TABS = {"files": "files", "tables": "validation", "duplicates": "duplicates", "splits": "splits"}
 _CORPORA = """
     WITH sizes AS (
@@ -34,7 +34,7 @@ _DOUBTFUL_RUNS = """
     WHERE status = 'failed' OR trust = 'bad' ORDER BY started_at DESC
 """
 _TIERS = """
-    SELECT tier FROM segments WHERE corpus = $1 AND NOT is_rest GROUP BY ALL ORDER BY starts_with(tier, 'phone'), tier
+    SELECT tier FROM segments WHERE corpus = $1 AND NOT is_rest GROUP BY tier ORDER BY starts_with(tier, 'phone'), tier
 """
 _LABELS = """
     SELECT label, count(*) AS amount FROM segments WHERE corpus = $1 AND tier = $2 AND NOT is_rest
@@ -111,7 +111,7 @@ def _attention(wh: Warehouse, concerns: list[_Concern]) -> None:
         return
     show_all = address.get("findings") == "all"
     rows = [
-        [badge(c.severity), tag("span", c.corpus, css="whole"), c.message, link("Show", c.target)]
+        [badge(c.severity), corpus_name(wh, c.corpus), c.message, link("Show", c.target)]
         for c in (concerns if show_all else concerns[:_FIRST_FINDINGS])
     ]
     toggle = link(
@@ -151,14 +151,13 @@ def _balance(wh: Warehouse) -> None:
             tier = address.choose("Tier", "tier", tiers, show=named, label_visibility="collapsed", width=190)
     with title:
         put(section(f"Balance of {corpus}"))
-    left, right = st.columns([2, 1], gap="large")
-    with left:
+    known = {column: sizes for column in ("mode", "subject") if (sizes := _recordings_by(wh, corpus, column)).height}
+    labels, *others = st.columns([2, *[1] * len(known)], gap="large")
+    with labels:
         _label_balance(wh, corpus, tier)
-    with right:
-        for column in ("mode", "subject"):
-            sizes = _recordings_by(wh, corpus, column)
-            if sizes.height:
-                _bars(sizes, f"Recordings by {column}", "Recordings")
+    for place, (column, sizes) in zip(others, known.items(), strict=True):
+        with place:
+            _bars(sizes, f"Recordings by {column}", "Recordings")
 
 
 def _label_balance(wh: Warehouse, corpus: str, tier: str | None) -> None:

@@ -12,7 +12,7 @@ from ..wording import duration, named, percent, sentence
 from . import viewer
 
 SELECTION = ("run", "protocol")
-_MOST_FINDINGS = 6
+_MOST_FINDINGS = 4
 
 _FAULTS = """
     SELECT verdict, false AS is_tier, channel AS name, reasons FROM signal_quality
@@ -56,7 +56,7 @@ def show(wh: Warehouse, corpus: str, recording_id: str) -> None:
 
 
 def _findings(wh: Warehouse, row: dict[str, Any]) -> Html | None:
-    key = row["corpus"], row["recording_id"]
+    key, path = (row["corpus"], row["recording_id"]), row["source_path"]
     faults = reads.rows(wh, _FAULTS, *key)
     alike = defaultdict(list)
     for fault in faults:
@@ -68,7 +68,10 @@ def _findings(wh: Warehouse, row: dict[str, Any]) -> Html | None:
         where = copy["other_corpus"] != row["corpus"] and f" in {copy['other_corpus']}"
         labels = copy["labels_agree"] is False and ", under another label"
         lines.append([tag("b", "Duplicate"), ": the same samples as ", other, where, labels])
-    lines += [[tag("b", "File"), f": {text}"] for text in reads.values(wh, _FILE_WARNINGS, key[0], row["source_path"])]
+    lines += [
+        [tag("b", "File"), ": ", text.removeprefix(f"{path}: ")]
+        for text in reads.values(wh, _FILE_WARNINGS, key[0], path)
+    ]
     if not lines:
         return None
     is_bad = any(fault["verdict"] == "bad" for fault in faults) or any(c["labels_agree"] is False for c in copies)

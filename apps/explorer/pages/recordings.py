@@ -48,7 +48,7 @@ _WITH_SEGMENT = """
 
 def show(wh: Warehouse) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        corpus = choose_corpus(wh, width=270)
+        corpus = choose_corpus(wh, width=256)
         found = _filtered(wh, corpus)
     asked = address.get("recording")
     left, right = st.columns([1, 4], gap="medium")

@@ -82,13 +82,14 @@ def _verdict(run: dict[str, Any]) -> Html:
 
 def _scores(run: dict[str, Any], scores: pl.DataFrame) -> None:
     headline = scores.filter(pl.col("role") != "part", metric=run["metric"])
-    most = max(1.0, *headline["value"], *headline["ci_high"].drop_nulls(), 0.0)
+    most = max([run["published"] or 0.0, *headline["value"], *headline["ci_high"].drop_nulls()])
+    most = max(1.0, most) if most > 0.6 else max(0.1, 1.15 * most)
     groups = headline.partition_by("protocol", maintain_order=True)
     for place, rows in enumerate(groups):
         if place % 2 == 0:
             columns = st.columns(min(2, len(groups)), gap="large")
         protocol = rows["protocol"][0]
-        hint = "The figure to quote." if protocol == run["protocol"] else "A looser protocol."
+        hint = "The strictest protocol of this run." if protocol == run["protocol"] else "A looser protocol."
         hint = "Leaky: the test data neighbours the training data. Do not quote it." if rows["leaky"][0] else hint
         hint += " Lower is better." if run["metric"] in ERROR_RATES else ""
         with columns[place % 2]:

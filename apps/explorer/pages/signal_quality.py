@@ -10,7 +10,7 @@ from .. import address, reads
 from ..charts.base import draw, plain
 from ..charts.quality import heat_map
 from ..controls import paged, recording_link, signal_address
-from ..markup import badge, code, muted, nothing, notice, put, section, table
+from ..markup import badge, code, nothing, notice, put, section, table
 from ..wording import named, sentence
 
 _MOST_CELLS, _MOST_COLUMNS = 4000, 300
@@ -75,7 +75,7 @@ def _heat_map(corpus: str, channels: pl.DataFrame) -> None:
     cells = worst_cells(channels, names, merged, measure)
     with title:
         columns = "" if merged == 1 else f"A column shows the worst of {merged:,} neighbouring recordings. "
-        put(section("Recordings by channel", muted(columns, "Click a cell to see its signal.")))
+        put(section("Recordings by channel", f"{columns}Click a cell to see its signal."))
 
     def open_recording(point: dict[str, Any]) -> None:
         address.follow(signal_address(corpus, cells["recording_id"][point["point_index"]]))

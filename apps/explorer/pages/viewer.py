@@ -15,6 +15,7 @@ from ..charts import signals
 from ..charts.base import draw, draw_zoomable
 from ..markup import muted, nothing, put
 from ..stretches import HIGH_PASS_HZ, Outline, Stretch, is_decimated, outline
+from ..theme import CATEGORIES, colours_of
 from ..wording import duration, named
 
 SELECTION = ("start", "stop", "mark_start", "mark_stop", "channels", "channel")
@@ -31,6 +32,7 @@ _CHANNELS = """
     LEFT JOIN signal_quality q USING (corpus, recording_id, channel)
     ORDER BY s.position, c.position
 """
+_LABELS = "SELECT DISTINCT label FROM segments WHERE corpus = $1 AND tier = $2 AND NOT is_rest"
 _SEGMENTS = """
     WITH shown AS (FROM segments WHERE corpus = $1 AND recording_id = $2 AND stop_sample > $3 AND start_sample < $4)
     SELECT s.tier, s.label, s.is_rest, s.origin, s.start_s, s.stop_s,
@@ -134,7 +136,7 @@ def _timeline(wh: Warehouse, stretch: Stretch, rows: list[signals.Row]) -> None:
     span = float(main.seconds.min()), float(main.seconds.max()) + 1 / stretch.rate_hz
     segments = reads.sql(wh, _SEGMENTS, stretch.corpus, stretch.recording_id, stretch.start, stretch.stop)
     tiers = [
-        signals.tier_row(_tier_title(str(tier), members), members, span)
+        signals.tier_row(_tier_title(str(tier), members), members, span, _colours(wh, stretch.corpus, str(tier)))
         for (tier,), members in segments.group_by("tier", maintain_order=True)
     ]
     marked = _marked()
@@ -145,6 +147,12 @@ def _timeline(wh: Warehouse, stretch: Stretch, rows: list[signals.Row]) -> None:
         address.change(start=int(start), stop=max(int(stop) + 1, int(start) + spectra.FEWEST_SAMPLES))
 
     draw_zoomable(signals.stack([*rows, *tiers], span, marked_s), "The signal over time, with its labels", zoom)
+
+
+def _colours(wh: Warehouse, corpus: str, tier: str) -> dict[str, str]:
+    """A tier of a few classes shows them by colour, which still tells them apart when their names no longer fit."""
+    labels = reads.values(wh, _LABELS, corpus, tier)
+    return colours_of(labels) if len(labels) <= len(CATEGORIES) and not tier.startswith("phone") else {}
 
 
 def _seconds_at(drawn: Outline, position: int) -> float:

@@ -1,0 +1,102 @@
+import re
+import subprocess
+import sys
+from contextlib import contextmanager
+from datetime import datetime
+
+import numpy as np
+import pytest
+
+from myodb.schemas.recording import Channel, Recording, Segment, Stream
+from myodb.tasks.features import feature_job
+from myodb.tasks.features.specs import load_feature_spec
+from myodb.tasks.ingest import store_recordings
+from myodb.tasks.jobs import run_job, run_jobs
+from myodb.tasks.quality import quality_jobs
+from myodb.warehouse.api import Warehouse
+from myodb.warehouse.writer import transaction
+
+# Runs `myodb`, stopping and reporting any attempt to reach or look up another machine.
+_FENCED = """
+import runpy, sys
+
+def fence(event, arguments):
+    if event in ("socket.connect", "socket.sendto", "socket.getaddrinfo", "socket.gethostbyname"):
+        target = arguments[0] if "get" in event else arguments[1]
+        host = target[0] if isinstance(target, tuple) else target
+        if host not in ("127.0.0.1", "localhost", "::1"):
+            print("FENCE", event, host, file=sys.stderr, flush=True)
+            raise OSError("fenced in")
+
+sys.addaudithook(fence)
+runpy.run_module("myodb", run_name="__main__")
+"""
+
+
+@pytest.fixture(scope="session")
+def exploring(tmp_path_factory):
+    """`with exploring(warehouse) as (url, process)` runs the real command in a folder of its own."""
+    from myodb.flows.server import free_port
+
+    @contextmanager
+    def serve(warehouse):
+        folder = tmp_path_factory.mktemp("explore")
+        command = [sys.executable, "-c", _FENCED, "explore", "--no-browser", "--port", str(free_port())]
+        with (folder / "log").open("w") as log:
+            streams = {"stdout": subprocess.PIPE, "stderr": log, "text": True}
+            with subprocess.Popen([*command, "--warehouse", str(warehouse)], cwd=folder, **streams) as process:
+                try:
+                    announced = re.search(r"http://\S+", process.stdout.readline())
+                    assert announced, (folder / "log").read_text()
+                    yield announced[0], process
+                finally:
+                    process.terminate()
+        assert not re.search("FENCE|Traceback", said := (folder / "log").read_text()), said
+
+    return serve
+
+
+@pytest.fixture(scope="session")
+def markup():
+    """Text that would act if it were taken for HTML, Markdown, a Plotly template, SQL or a formula."""
+    return "=1+<i id=acted>a</i> **b** %{x}'&"
+
+
+@pytest.fixture(scope="session")
+def awkward(tmp_path_factory, markup):
+    """A corpus in which every name is `markup`, one with no labels and odd signals, and runs that did not end well."""
+    wh, rng = Warehouse(tmp_path_factory.mktemp("awkward")), np.random.default_rng(0)
+    about = dict.fromkeys(("subject", "session", "mode", "label", "transcript"), markup)
+    named = [
+        Recording(
+            f"{markup}{number}",
+            [Stream("emg", rng.normal(size=(900, 2)) * [1, number], 500, [Channel("a"), Channel(markup, unit=markup)])],
+            [Segment("word", markup, 0, 400), Segment("word", "plain", 500, 900)],
+            **about,
+        )
+        for number in range(2)
+    ]
+    holes = np.column_stack([rng.normal(size=3000), np.full(3000, np.nan)])
+    holes[100:200, 0], holes[300, 0] = np.nan, np.inf
+    unlabelled = [
+        Recording("holes", [Stream("emg", holes, 1000, [Channel("a"), Channel("b")])]),
+        Recording("one-sample", [Stream("emg", np.ones((1, 1)), 1000, [Channel("a")])]),
+        Recording("slow", [Stream("emg", rng.normal(size=(40, 1)), 2, [Channel("a")])]),
+    ]
+    for corpus, recordings in ((markup, named), ("unlabelled", unlabelled)):
+        store_recordings(wh, corpus, recordings)
+        run_jobs(wh, quality_jobs(wh, corpus))
+    run_job(wh, feature_job(wh, markup, *load_feature_spec("HTD", ["windows.size=100", "select.channels=[a]"])))
+    run = {"recipe": markup, "started_at": datetime(2026, 1, 1), "metric": "accuracy", "protocol": "by-subject"}
+    result = {"run_id": "done", "protocol": "by-subject"}
+    window = {"recording_id": f"{markup}1", "start_sample": 0, "stop_sample": 100, "truth": markup}
+    with transaction(wh.root) as change:
+        ends = [
+            {"run_id": "failed", "status": "failed", "error": f"Out of memory in {markup}"},
+            {"run_id": "unfinished", "status": "running"},
+            {"run_id": "done", "status": "completed", "trust": "ok", "verdict": markup},
+        ]
+        change.insert("runs", markup, [run | end for end in ends])
+        change.insert("metrics", markup, [result | {"model": "main", "metric": "accuracy", "value": 0.5}])
+        change.insert("predictions", markup, [result | window | {"predicted": said} for said in (markup, "plain")])
+    return wh.root

@@ -1,0 +1,280 @@
+import html
+import io
+import json
+import re
+from urllib.parse import parse_qs, urlsplit
+
+import polars as pl
+import pytest
+from streamlit.testing.v1 import AppTest
+
+import myodb
+from myodb.apps.explorer.app import PAGES
+from myodb.apps.explorer.examples import EXAMPLES
+from myodb.apps.explorer.pages import signal_quality, sql
+from myodb.tasks.ingest import store_recordings
+from myodb.tasks.jobs import run_jobs
+from myodb.tasks.quality import quality_jobs
+from myodb.tasks.quality.ratings import import_ratings
+from myodb.warehouse.api import Warehouse
+
+
+def _script(name):
+    from myodb.apps.explorer.app import show
+
+    show(name)
+
+
+class Page:
+    def __init__(self, name, selection):
+        self.app = AppTest.from_function(_script, args=(name,), default_timeout=120)
+        self.app.query_params.update(selection)
+        self.settle()
+
+    def settle(self, *_changed_widget):
+        self.app.run()
+        assert not self.app.exception, self.app.exception[0].stack_trace
+        self.html = "\n".join(element.proto.body for element in self.app.get("html"))
+        self.text = " ".join(html.unescape(re.sub("<[^>]*>", " ", self.html)).split())
+        self.charts = [json.loads(element.proto.spec) for element in self.app.get("plotly_chart")]
+        return self
+
+    def links(self, text):
+        """The selection of each link whose text holds `text`."""
+        found = re.findall(r'<a [^>]*href="([^"]*)"[^>]*>(.*?)</a>', self.html)
+        targets = [urlsplit(html.unescape(href)).query for href, content in found if text in content]
+        return [{name: values[0] for name, values in parse_qs(query).items()} for query in targets]
+
+    def widget(self, kind, name):
+        return getattr(self.app, kind)(key=f"choice-{name}")
+
+    @property
+    def selection(self):
+        return {name: value if isinstance(value, str) else value[0] for name, value in self.app.query_params.items()}
+
+
+@pytest.fixture
+def visit(monkeypatch):
+    def opened(warehouse, name, /, refused=False, **selection):
+        monkeypatch.setenv("MYODB_WAREHOUSE", str(warehouse))
+        page = Page(name, selection)
+        assert ("This view cannot be shown" in page.text) == refused, page.text
+        return page
+
+    return opened
+
+
+def run_of(demo, recipe):
+    return myodb.connect(demo).sql("select run_id from runs where recipe = ? order by started_at", [recipe])[-1, 0]
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_an_empty_warehouse_says_how_to_fill_it_and_is_not_created(visit, tmp_path, name):
+    page = visit(tmp_path / "nothing", name)
+    assert "myodb demo" in page.text
+    assert "myodb ingest" in page.text
+    assert not (tmp_path / "nothing").exists()
+
+
+def test_a_damaged_warehouse_is_explained_without_a_traceback(visit, tmp_path):
+    (tmp_path / "manifest.json").write_text("{")
+    assert "manifest" in visit(tmp_path, "overview", refused=True).text
+
+
+def test_the_overview_counts_the_demo_marks_it_and_puts_faults_first(visit, demo):
+    page = visit(demo, "overview", findings="all")
+    assert "Corpora 5 Recordings 266" in page.text
+    assert "sim-speech Simulated 128" in page.text
+    severities = re.findall(r'<td><span class="badge (\w+)">', page.html)
+    assert severities == sorted(severities)
+    assert {"corpus": "sim-limb", "tab": "files"} in page.links("Show")
+    assert {"corpus": "sim-phonemes", "run": run_of(demo, "phoneme-lstm")} in page.links("Show")
+
+
+def test_recordings_open_on_the_worst_and_say_why(visit, demo):
+    page = visit(demo, "recordings", corpus="sim-limb")
+    assert re.search("4Nsen Simulated .* What is wrong ST : railed", page.text)
+    captions = [note["text"] for note in page.charts[0]["layout"]["annotations"]]
+    assert [re.sub("<[^>]*>", "", caption).split()[:2] for caption in captions[3:5]] == [["ST", "mV"], ["FX", "deg"]]
+
+
+def test_a_filter_narrows_the_list_and_another_corpus_clears_it(visit, demo):
+    page = visit(demo, "recordings", corpus="sim-limb", recording="4Nsen", start="100")
+    page.settle(page.widget("selectbox", "label").select("gait"))
+    assert page.selection == {"corpus": "sim-limb", "label": "gait"}
+    assert sorted(link["recording"] for link in page.links(" s · ")) == [f"{n}Nmar" for n in range(1, 7)]
+    page.settle(page.widget("selectbox", "corpus").set_value("sim-words"))
+    assert page.selection == {"corpus": "sim-words"}
+
+
+def test_search_finds_names_and_segment_labels_literally(visit, demo):
+    assert len(visit(demo, "recordings", corpus="sim-words", search="ADVICE").links(" s · ")) == 3
+    assert len(visit(demo, "recordings", corpus="sim-words", search="v").links(" s · ")) == 6
+    assert len(visit(demo, "recordings", corpus="sim-words", search="NG").links(" s · ")) == 0
+    assert len(visit(demo, "recordings", corpus="sim-words", search="ow").links(" s · ")) == 3
+    assert "No recording matches" in visit(demo, "recordings", corpus="sim-words", search=".*").text
+
+
+def test_zooming_pins_the_recording_so_that_the_link_means_the_same_later(visit, demo):
+    page = visit(demo, "recordings", corpus="sim-limb")
+    page.settle(page.app.button(key="zoom_in").click())
+    start, stop = int(page.selection["start"]), int(page.selection["stop"])
+    assert page.selection["recording"] == "4Nsen"
+    assert page.charts[0]["layout"]["xaxis"]["range"] == pytest.approx([start / 1000, stop / 1000])
+    assert stop - start == myodb.connect(demo).signal("sim-limb", "4Nsen").sizes["time"] // 3
+
+
+def test_speech_has_audio_and_the_shipped_phones_beside_the_repaired(visit, demo):
+    page = visit(demo, "recordings", corpus="sim-speech", recording="101_001_0101")
+    words, shipped, repaired = (trace["text"] for trace in page.charts[0]["data"] if trace["type"] == "bar")
+    assert words[1] == "PLEASE"
+    assert repaired[1:5] == ["P", "L", "IY", "Z"] != shipped[1:5]
+    assert len(page.app.get("audio")) == 1
+
+
+@pytest.mark.parametrize("view", ["signal", "spectrum", "spectrogram", "scalogram"])
+@pytest.mark.parametrize("recording", ["holes", "one-sample", "slow"])
+def test_odd_signals_are_drawn_or_explained(visit, awkward, view, recording):
+    page = visit(awkward, "recordings", corpus="unlabelled", recording=recording, view=view, cleaning="cleaned")
+    assert len(page.charts) == (recording != "one-sample" or view == "signal")
+    assert page.charts or "Too few samples" in page.text
+
+
+def test_a_stale_or_mangled_link_still_opens(visit, demo):
+    assert "has no recording 'gone'" in visit(demo, "recordings", corpus="sim-limb", recording="gone").text
+    assert "has no run 'gone'" in visit(demo, "models", run="gone").text
+    for name in ("quality", "recordings", "overview"):
+        assert "has no corpus 'gone'" in visit(demo, name, corpus="gone").text
+    mangled = {"start": "9" * 30, "stop": "-4", "page": "x", "view": "?", "mark_start": "5", "mark_stop": "9" * 30}
+    assert visit(demo, "recordings", corpus="sim-limb", **mangled).charts
+
+
+@pytest.mark.parametrize(
+    ("corpus", "tab", "expected"),
+    [
+        ("sim-limb", "signals", "Bad 4Nsen ST Railed"),
+        ("sim-limb", "files", "Refused 7Nmar.txt"),
+        ("sim-limb", "duplicates", "1Nsen 2Nsen sim-limb"),
+        ("sim-limb", "splits", "no stored split"),
+        ("sim-speech", "splits", "Train 96 75%"),
+        ("sim-speech", "validation", "rules hold"),
+    ],
+)
+def test_data_quality_shows_each_planted_fault(visit, demo, corpus, tab, expected):
+    assert expected in visit(demo, "quality", corpus=corpus, tab=tab).text
+
+
+def test_a_merged_heat_map_cell_is_its_worst_recording():
+    channels = pl.DataFrame({"recording_id": list("abcde"), "channel": "x", "level": [0, 2, 1, 0, 0], "reasons": ""})
+    cells = signal_quality.worst_cells(channels, ["x"], 3, "verdict").sort("column")
+    assert cells.select("recording_id", "value").rows() == [("b", 2), ("d", 0)]
+
+
+def test_alignment_names_the_mislabelled_sessions_and_leads_to_their_words(visit, demo):
+    page = visit(demo, "alignment")
+    assert "2 of 4 sessions with mostly bad phones 101_001, 102_001" in page.text
+    assert 'class="substitute"' in visit(demo, "alignment", **page.links("101_001")[0]).html
+    assert 'class="substitute"' not in visit(demo, "alignment", **page.links("101_002")[0]).html
+
+
+def test_alignment_names_the_six_bad_sessions_of_the_real_corpus(visit, real):
+    sessions = "002_001, 002_003, 004_001, 006_001, 008_002, 008_003"
+    assert f"6 of 13 sessions with mostly bad phones {sessions}" in visit(real.root, "alignment").text
+
+
+def test_ratings_appear_beside_scores_at_the_next_commit(visit, demo, tmp_path):
+    wh, ids = Warehouse(tmp_path / "wh"), ["101_001_0101", "101_001_0102", "101_002_0101"]
+    store_recordings(wh, "speech", list(myodb.connect(demo).recordings("sim-speech", ids, main_only=True)))
+    run_jobs(wh, quality_jobs(wh, "speech"))
+    page = visit(wh.root, "alignment", tab="ratings")
+    assert "Nobody's ratings" in page.text
+    ranked = wh.sql("select recording_id, tier, score * 5 as rating from alignment_quality where tier = 'phone'")
+    ranked.write_csv(tmp_path / "made-up.csv")
+    import_ratings(wh, "speech", tmp_path / "made-up.csv")
+    assert "3 ratings, 3 with a score. Their rank correlation with the scores (Spearman) is 1.00" in page.settle().text
+
+
+def test_features_are_drawn_by_class_and_by_time(visit, demo):
+    projection, _, boxes = visit(demo, "features", corpus="sim-limb").charts
+    assert [trace["name"] for trace in projection["data"]] == ["gait", "sitting", "standing"]
+    assert boxes["layout"]["xaxis"]["ticktext"] == ["gait", "sitting", "standing"]
+    (drifting,) = visit(demo, "features", corpus="sim-phonemes", colour="minutes").charts[0]["data"]
+    assert "Recording time" in drifting["marker"]["colorbar"]["title"]["text"]
+
+
+def test_a_corpus_without_labels_says_so_on_each_page(visit, awkward):
+    expected = {"overview": "has no labels", "alignment": "no labelled segments", "features": "no feature table"}
+    for name, words in expected.items():
+        assert words in visit(awkward, name, corpus="unlabelled").text
+
+
+def test_a_run_shows_its_verdict_then_the_stored_scores_and_the_published_one(visit, demo):
+    run_id = run_of(demo, "phoneme-lstm")
+    page = visit(demo, "models", run=run_id)
+    assert page.text.index("Do not trust this score") < page.text.index("The strictest protocol")
+    stored = myodb.connect(demo).sql("select value from scores where run_id = ? and not leaky", [run_id])["value"]
+    layout = page.charts[0]["layout"]
+    assert sorted(re.match("<b>(.*)</b>", t)[1] for t in layout["yaxis2"]["ticktext"]) == sorted(
+        f"{v:.1%}" for v in stored
+    )
+    assert "Channel offsets only" in layout["yaxis"]["ticktext"]
+    assert layout["annotations"][0]["text"] == "Published: 99.1%"
+
+
+@pytest.mark.parametrize(
+    ("recipe", "tab", "expected"),
+    [
+        ("limb-baseline", "groups", "Class, worst first Tested F1 Precision Recall"),
+        ("limb-baseline", "curves", "A line for each fold"),
+        ("limb-baseline", "recipe", "name: limb-baseline"),
+        ("articulatory-mlp", "scores", "Extractor manner Part, with a target of its own"),
+        ("uka-hybrid", "mistakes", "The reference over the hypothesis"),
+        ("uka-hybrid", "groups", "Time-shuffled signal"),
+    ],
+)
+def test_each_tab_of_a_run(visit, demo, recipe, tab, expected):
+    assert expected in visit(demo, "models", run=run_of(demo, recipe), tab=tab).text
+
+
+def test_failed_and_unfinished_runs_are_shown_as_such(visit, awkward):
+    listed = visit(awkward, "models").text
+    assert "Failed" in listed
+    assert "Running" in listed
+    assert "This run failed Out of memory" in visit(awkward, "models", run="failed").text
+    assert "has not finished" in visit(awkward, "models", run="unfinished").text
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if name != "sql"])
+def test_names_never_become_markup(visit, awkward, markup, name):
+    page = visit(awkward, name, corpus=markup, **({"run": "done"} if name == "models" else {}))
+    everything = page.html + json.dumps(page.charts)
+    assert "&lt;i id=acted&gt;" in everything
+    assert "<i id=acted>" not in everything
+    assert not page.app.markdown
+
+
+@pytest.mark.parametrize("title", EXAMPLES)
+def test_every_example_query_gives_rows_on_the_demo(demo, title):
+    assert myodb.connect(demo).sql(EXAMPLES[title]).height > 0
+
+
+def test_typed_sql_runs_goes_into_the_url_and_is_cut_at_the_limit(visit, awkward):
+    page = visit(awkward, "sql", query=" ")
+    page.app.text_area(key="query").set_value("from range(20000)")
+    page.settle(page.app.button[0].click())
+    assert page.selection == {"query": "from range(20000)"}
+    assert len(page.app.dataframe[0].value) == sql.MOST_ROWS
+    assert "Only the first 10,000 rows" in page.text
+
+
+def test_typed_sql_reads_no_other_file(visit, awkward, tmp_path):
+    (tmp_path / "private.csv").write_text("a\nsecret\n")
+    page = visit(awkward, "sql", query=f"from read_csv('{tmp_path / 'private.csv'}')")
+    assert "can only read the warehouse's tables: no other file" in page.text
+    assert not page.app.dataframe
+
+
+def test_the_csv_download_is_defused_and_the_parquet_one_exact():
+    frame = pl.DataFrame({"label": ["=1+1"], "phones": [["P", "L"]]})
+    assert pl.read_csv(sql.as_csv(frame)).row(0) == ("'=1+1", '["P", "L"]')
+    assert pl.read_parquet(io.BytesIO(sql.as_parquet(frame))).equals(frame)
