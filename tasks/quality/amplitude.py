@@ -18,7 +18,7 @@ def hold_over(values: np.ndarray, holes: np.ndarray) -> np.ndarray:
 
 def zero_rows(values: np.ndarray) -> np.ndarray:
     """(time,) True where every channel is zero although some channel's signal lies far from zero."""
-    zero = ~values.any(axis=0)
+    zero = np.asarray(~values.any(axis=0))
     if not zero.any():
         return zero
     rest = values[:, ~zero]

@@ -63,7 +63,8 @@ def _compare_batch(corpus: str, rows: pl.DataFrame, wh: Warehouse, change: Chang
     candidates = wh.sql(_CANDIDATES, [corpus]).join(rows, on="recording_id", how="semi", maintain_order="left")
     copies = []
     for group in candidates.iter_slices(PAIRS_AT_ONCE):
-        pairs = [(Place(*a, i), Place(*b, j)) for a, i, b, j in group.select("^.*(place|sample)$").iter_rows()]
+        columns = group.select("place", "sample", "other_place", "other_sample")
+        pairs = [(Place._make([*a, i]), Place._make([*b, j])) for a, i, b, j in columns.iter_rows()]
         samples = _read(wh, {place for pair in pairs for place in pair})
         copies.append(group.filter(pl.Series([same_samples(samples[a], samples[b]) for a, b in pairs])))
     proven = pl.concat([candidates.clear(), *copies]).select("recording_id", "digest", "other_digest")

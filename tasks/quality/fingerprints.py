@@ -22,7 +22,7 @@ def fingerprint_channels(values: np.ndarray, first_sample: int = 0) -> dict[int,
     by_span: dict[tuple[int, int], list[int]] = defaultdict(list)
     for channel, row in enumerate(values):
         by_span[live_span(row)].append(channel)
-    found = {}
+    found: dict[int, dict[str, int]] = {}
     for (start, stop), channels in by_span.items():
         rows = _fingerprints(values[channels, start:stop], first_sample + start)
         found |= {channel: row for channel, row in zip(channels, rows, strict=True) if row}
