@@ -1,8 +1,10 @@
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from filelock import FileLock
 from hypothesis import HealthCheck, settings
@@ -117,3 +119,21 @@ def real(once, corpora):
             run_jobs(wh, checking_jobs(wh, name, QualityThresholds()))
 
     return Warehouse(once("real-warehouse", build))
+
+
+@pytest.fixture(scope="session")
+def write_take():
+    """Writes a simulated, labelled two-channel CSV at 500 Hz, old enough to count as finished. Gives its samples."""
+
+    def write(path, seed, n=600):
+        labels = np.repeat(["open", "close"], n // 2)
+        samples = np.round(np.random.default_rng(seed).normal(size=(n, 2)) * (1 + (labels == "open"))[:, None], 4)
+        rows = (
+            f"{i / 500:.3f},{a},{b},{label}\n" for i, ((a, b), label) in enumerate(zip(samples, labels, strict=True))
+        )
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("time,emg1,emg2,label\n" + "".join(rows))
+        os.utime(path, (time.time() - 3600,) * 2)
+        return samples
+
+    return write

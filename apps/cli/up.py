@@ -57,7 +57,9 @@ def command(
             commands["schedules"] = ["myodb.flows.serving", str(project.resolve()), str(root)]
         logs = {name: prefect_home(root) / f"{name}.log" for name in commands}
         children = {name: stack.enter_context(_child(commands[name], url, logs[name])) for name in commands}
-        while not answers(f"http://127.0.0.1:{port}/_stcore/health"):
+        ready = [f"http://127.0.0.1:{port}/_stcore/health"]
+        ready += [f"{url}/deployments/name/train-on-demand/train"] if project else []  # The last to be served.
+        while not all(map(answers, ready)):
             _watch(children, logs)
         print(f"Explorer:  http://127.0.0.1:{port}\nPrefect:   {url.removesuffix('/api')}\nSchedules: {schedules}")
         sys.stdout.flush()

@@ -48,7 +48,8 @@ def plan_ingest(wh: Warehouse, request: IngestRequest) -> IngestPlan:
         request = request.model_copy(update={"root": Path(stored[0]["root"]), "only": request.only or request.root})
     reading = reading_fingerprint(request.settings)
     sources = [(source, stat_source(source, reading)) for source in _sources(request)]
-    known = dict(wh.sql("SELECT source_path, stat_hash FROM sources WHERE corpus = ?", [request.corpus]).iter_rows())
+    seen_here = wh.table("sources", request.corpus).filter(root=str(request.root))
+    known = dict(seen_here.select("source_path", "stat_hash").iter_rows())
     changed = [(source, stat) for source, stat in sources if known.get(source.relative) != stat.hash]
     groups = list(_in_batches(settled(changed, reading, request.settle_s)))
     wanted = corpus_row(request.root, request.settings)

@@ -1,0 +1,65 @@
+from pathlib import Path
+
+import pytest
+
+from myodb.schemas.contract import Column, Table
+from myodb.tasks.ingest import ingest_path
+from myodb.tasks.jobs import Job, run_job
+from myodb.tasks.validation.audit import audit_job
+from myodb.tasks.validation.gate import InvalidRows
+from myodb.tasks.validation.reference import reference_page
+from myodb.tasks.validation.suites import check
+from myodb.warehouse.writer import transaction
+
+TABLE = Table(
+    "t",
+    "",
+    (
+        Column("a", "int", "", required=True, low=0, high=9),
+        Column("b", "int", ""),
+        Column("kind", "text", "", values=("x", "y")),
+    ),
+    key=("a", "kind"),
+    ordered=(("a", "b"),),
+)
+
+
+@pytest.mark.parametrize(
+    ("row", "rule", "broken"),
+    [
+        ({"a": None, "b": None}, "a is not null", [1]),
+        ({"a": 10, "b": 11}, "a is at least 0 and at most 9", [1]),
+        ({"kind": "z"}, "kind is one of x, y", [1]),
+        ({"b": 2}, "a is below b", [1]),
+        ({"a": 1}, "(a, kind) is unique", [0, 1]),
+    ],
+)
+def test_each_kind_of_rule_finds_its_rows_and_no_others(row, rule, broken):
+    frame = TABLE.frame([{"a": 1, "b": 5, "kind": "x"}, {"a": 2, "b": 5, "kind": "x"} | row])
+    assert {r.rule.text: r.broken_rows for r in check(TABLE, frame) if r.broken_rows} == {rule: broken}
+
+
+def test_a_batch_with_an_invalid_row_commits_nothing(wh):
+    def batch(wh, change):
+        change.insert("ingest_issues", "c", [{"source_path": "p", "severity": "fatal", "code": "c", "message": "m"}])
+
+    with pytest.raises(InvalidRows, match=r"severity is one of.*fatal"):
+        run_job(wh, Job("bad", [batch]))
+    assert wh.version == 0
+
+
+def test_the_audit_finds_a_key_repeated_across_commits(wh, lab):
+    ingest_path(wh, lab)
+    with transaction(wh.root) as change:
+        change.insert("segments", "lab", wh.table("segments", "lab").head(1))
+    run_job(wh, audit_job(wh, "lab"))
+    failed = wh.sql("select table_name, expectation, observed from validations where not success")
+    assert failed.row(0)[:2] == ("segments", "(corpus, recording_id, segment_id) is unique")
+    assert failed.height == 1
+    assert failed["observed"].item().startswith("2 of 7 rows")
+    assert not audit_job(wh, "lab").batches
+
+
+def test_the_reference_page_is_that_of_the_contracts():
+    page = Path(__file__).parents[2] / "docs" / "tables.md"
+    assert page.read_text(encoding="utf-8") == reference_page(), "renew it as its first lines say"
