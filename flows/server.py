@@ -152,12 +152,11 @@ def _server_settings(home: Path, port: int, full: bool) -> dict[str, str]:
         "SERVER_API_CORS_ALLOWED_ORIGINS": f"http://127.0.0.1:{port},http://localhost:{port}",
         "SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home / 'prefect.db'}",
         "SERVER_DATABASE_MIGRATE_ON_START": "false",
+        "SERVER_SERVICES_TRIGGERS_ENABLED": str(full),
         "SERVER_UI_ENABLED": str(full),
         "SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         "SERVER_UI_STATIC_DIRECTORY": str(cache_folder() / f"prefect-ui-{port}"),
         "SERVER_REGISTER_BLOCKS_ON_START": "false",
-        "SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.1",
-        "SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.1",
     }
     if full:
         settings["SERVER_SERVICES_SCHEDULER_LOOP_SECONDS"] = "10"

@@ -20,7 +20,7 @@ from filelock import FileLock
 
 from ..warehouse.location import cache_folder
 
-_DRAIN_S = 0.5  # Task runs reach the database through a queue that is flushed every 0.1 s.
+_DRAIN_S = 0.3  # Task runs pass through a queue on their way to the database, which an orderly stop flushes.
 _STOP_S = 5.0
 
 
