@@ -8,16 +8,29 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .schemas.errors import MyodbError
+    from .tasks.features import extract_features, feature_dataset, load_features, open_features
     from .warehouse.api import Warehouse, connect
 
 __version__ = "0.1.0"
-__all__ = ["MyodbError", "Warehouse", "connect"]
+__all__ = [
+    "MyodbError",
+    "Warehouse",
+    "connect",
+    "extract_features",
+    "feature_dataset",
+    "load_features",
+    "open_features",
+]
 
 # Resolved on first use, so that `myodb --help` imports no data library.
 _HOMES = {
     "MyodbError": ".schemas.errors",
     "Warehouse": ".warehouse.api",
     "connect": ".warehouse.api",
+    "extract_features": ".tasks.features",
+    "feature_dataset": ".tasks.features",
+    "load_features": ".tasks.features",
+    "open_features": ".tasks.features",
 }
 
 

@@ -12,8 +12,8 @@ from .engine import damaged
 from .files import size_of
 from .manifest import Folder
 
-_CHUNK_BYTES = 256 << 10
-_CHUNKS_PER_SHARD = 128
+_CHUNK_BYTES = 512 << 10
+_CHUNKS_PER_SHARD = 64
 
 
 def write_array(path: Path, values: np.ndarray, axis: int) -> None:

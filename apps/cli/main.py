@@ -52,10 +52,7 @@ def build_app(only: str | None = None) -> typer.Typer:
     for panel, names in COMMANDS.items():
         for name in names:
             if name == only or not known:
-                try:
-                    command = import_module(f"{__package__}.{name}").command
-                except ModuleNotFoundError:
-                    continue
+                command = import_module(f"{__package__}.{name}").command
                 if isinstance(command, typer.Typer):
                     app.add_typer(command, name=name, rich_help_panel=panel)
                 else:

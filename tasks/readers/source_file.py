@@ -1,13 +1,13 @@
 """A file as a reader sees it: its bytes, its text, and a place to report."""
 
 import errno
-import gzip
 import io
 import re
 import stat
 import unicodedata
-import zlib
 from pathlib import Path
+
+from isal import isal_zlib  # Three times as fast as zlib.
 
 from ...schemas.errors import RefusedFile
 from ...schemas.path_pattern import match_pattern
@@ -17,6 +17,7 @@ from .source import Issue, Reading, Source, relative_to
 from .text.decoding import NotText, to_utf8
 
 HEAD_BYTES = 4096
+_GZIP_FRAMING = 31
 _LASTING_FAULTS = (errno.ENOENT, errno.EACCES, errno.EPERM, errno.ELOOP)
 _EXTENSIONS = re.compile(r"(?<=[^/])(\.[a-z][a-z0-9]{0,7})?(\.gz)?$", re.IGNORECASE)
 
@@ -124,17 +125,20 @@ class SourceFile:
 
     def _gunzip(self, raw: bytes) -> bytes:
         most = limits.max_decompressed_bytes(len(raw))
-        unpacked = io.BytesIO()
-        try:
-            with gzip.GzipFile(fileobj=io.BytesIO(raw)) as stream:
-                while unpacked.tell() <= most and (block := stream.read(1 << 22)):
-                    unpacked.write(block)
-        except EOFError:
-            raise self.refusal("truncated", "the gzip data is cut short. Copy the file again.") from None
-        except (gzip.BadGzipFile, zlib.error) as error:
-            raise self.refusal("damaged", f"the gzip data is damaged ({error}). Copy the file again.") from None
-        if unpacked.tell() > most:
+        members: list[bytes] = []
+        room = most + 1
+        while raw and room:  # Gzip files may be joined end to end, and padded with zeros.
+            unpacker = isal_zlib.decompressobj(_GZIP_FRAMING)
+            try:
+                members.append(unpacker.decompress(raw, room))
+            except isal_zlib.error as error:
+                raise self.refusal("damaged", f"the gzip data is damaged ({error}). Copy the file again.") from None
+            room -= len(members[-1])
+            if room and not unpacker.eof:
+                raise self.refusal("truncated", "the gzip data is cut short. Copy the file again.")
+            raw = unpacker.unused_data.lstrip(b"\0")
+        if not room:
             raise self.refusal(
                 "too_large", f"unpacks to over {most >> 20:,} MiB, the limit for its size. Unpack or split it yourself."
             )
-        return unpacked.getvalue()
+        return b"".join(members)

@@ -31,8 +31,8 @@ def to_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, str | None]
         text = raw
     else:
         try:
-            text = _decode(raw, "utf-8")
-        except NotText:
+            text = raw[: codecs.utf_8_decode(raw, "strict", False)[1]]  # Not final: see `_decode`.
+        except UnicodeError:
             guessed = None if encoding else LEGACY_ENCODING
             text = (
                 _decode(raw, encoding) if encoding else raw.decode(errors="surrogateescape").translate(_LEGACY).encode()
