@@ -1,0 +1,81 @@
+"""The same flows on a real Dask scheduler and two worker processes."""
+
+import subprocess
+import sys
+import threading
+from contextlib import ExitStack
+
+import pytest
+
+from myodb.flows.server import free_port
+from myodb.schemas.thresholds import QualityThresholds
+from myodb.tasks.features import feature_job
+from myodb.tasks.features.specs import load_feature_spec
+from myodb.tasks.ingest import IngestRequest, ingest_path, plan
+from myodb.tasks.jobs import run_job, run_jobs
+from myodb.tasks.upkeep import checking_jobs
+from myodb.warehouse.api import Warehouse
+
+distributed = pytest.importorskip("distributed", reason="needs the `dask` extra")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    port = free_port()
+    address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "distributed.cli"]
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with ExitStack() as stack:
+
+        def start(program, *arguments):
+            process = subprocess.Popen([*dask[:2], f"{dask[2]}.{program}", *loopback, *arguments], cwd=tmp_path)
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        start("dask_scheduler", "--port", str(port))
+        workers = {
+            name: start("dask_worker", address, "--no-nanny", "--nthreads", "1", "--name", name) for name in "ab"
+        }
+        client = stack.enter_context(distributed.Client(address, timeout=120, set_as_default=False))
+        client.wait_for_workers(2, timeout=120)
+        yield address, client, workers
+
+
+def contents(wh):
+    tables = {name: sorted(wh.sql(f"from {name}").rows(), key=repr) for name in wh.table_names() if name != "corpora"}
+    return tables, {r.recording_id: r.main.samples.tobytes() for r in wh.recordings("lab")}
+
+
+def test_a_cluster_that_loses_a_worker_equals_a_local_run(cluster, in_flows, tmp_path, write_take, monkeypatch):
+    from myodb.flows.features import features_flow
+    from myodb.flows.ingest import ingest_flow
+
+    address, client, workers = cluster
+    for seed in range(8):
+        write_take(tmp_path / "lab" / f"take{seed}.csv", seed)
+    local, remote = Warehouse(tmp_path / "local"), Warehouse(tmp_path / "remote")
+    ingest_path(local, tmp_path / "lab")
+    run_jobs(local, checking_jobs(local, "lab", QualityThresholds()))
+    run_job(local, feature_job(local, "lab", *load_feature_spec("HTD", [])))
+
+    killed, finished = [], threading.Event()
+
+    def kill_a_busy_worker():
+        names = {worker: info["name"] for worker, info in client.scheduler_info()["workers"].items()}
+        while not killed and not finished.wait(0.02):
+            busy = [worker for worker, tasks in client.processing().items() if tasks]
+            if busy and Warehouse(remote.root).version:
+                workers[names[busy[0]]].kill()
+                killed.append(busy[0])
+
+    monkeypatch.setattr(plan, "BATCH_FILES", 1)
+    (killer := threading.Thread(target=kill_a_busy_worker)).start()
+    try:
+        report = ingest_flow(remote.root, IngestRequest(corpus="lab", root=tmp_path / "lab"), cluster=address)
+        features_flow(remote.root, "lab", "HTD", cluster=address)
+    finally:
+        finished.set()
+        killer.join()
+    assert (report.read, len(killed), len(client.nthreads())) == (8, 1, 1)
+    assert contents(remote) == contents(local)
+    assert remote.sql("from features_htd").height > 0
