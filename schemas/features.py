@@ -47,6 +47,11 @@ Size = Annotated[int, Field(ge=1, le=4096)]
 Names = Annotated[list[str], Field(min_length=1)]
 
 
+def _listed(value: Any) -> Any:
+    """A single value stands for a list of one, as in `--set select.channels=VM`."""
+    return [value] if isinstance(value, str | int | dict | Strict) else value
+
+
 def in_samples(length: int | str, rate_hz: float) -> float:
     """A length such as 200 or "27ms" in samples, not yet rounded."""
     if isinstance(length, int):
@@ -69,6 +74,10 @@ class Select(Strict):
     splits: Names | None = None
     drop_bad_channels: bool = False
     drop_bad_recordings: bool = False
+
+    _lists = field_validator("channels", "kinds", "labels", "subjects", "sessions", "modes", "splits", mode="before")(
+        _listed
+    )
 
     @field_validator("channels")
     @classmethod
@@ -170,7 +179,7 @@ class Raw(Extractor):
 
 
 def _expand_bare_name(value: Any) -> Any:
-    return {"name": value} if isinstance(value, str) else value
+    return value if isinstance(value, dict | Extractor) else {"name": str(value)}
 
 
 def _family(value: Any) -> str:
@@ -198,14 +207,11 @@ class FeatureSpec(Strict):
     windows: Windows = Field(default_factory=Windows)
     features: list[Feature] = Field(min_length=1)
 
+    _lists = field_validator("clean", "features", mode="before")(_listed)
+
     @property
     def is_tensor(self) -> bool:
         return isinstance(self.features[0], Stft | Raw)
-
-    @field_validator("features", mode="before")
-    @classmethod
-    def _as_list(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str | dict | Extractor) else value
 
     @model_validator(mode="after")
     def _features_fit_the_windows(self) -> Self:

@@ -17,6 +17,8 @@ from ...warehouse.change import Change
 from ...warehouse.features import stage_features
 from ...warehouse.manifest import FEATURE_PREFIX
 from ..jobs import Job, fingerprint, in_batches, inputs
+from ..signal.cleaning import apply_steps
+from ..signal.lazy import Signal
 from .extraction import Extraction
 from .index import IndexRows, index_frame
 from .recording import MISSING_SAMPLES, SHORT_SEGMENTS, WindowedRecording
@@ -98,7 +100,7 @@ def _spec_hash(spec: FeatureSpec) -> str:
 
 
 def _common_extraction(corpus: str, channels: pl.DataFrame, spec: FeatureSpec) -> Extraction:
-    """Check, before any work, that every recording will give the same columns and shape."""
+    """Check, before any work, that the cleaning suits every rate, and that all recordings give one shape."""
     names = spec.select.channels or []
     setups = channels.group_by("recording_id").agg(
         pl.col("sample_rate_hz").filter("is_main").first(),
@@ -108,6 +110,7 @@ def _common_extraction(corpus: str, channels: pl.DataFrame, spec: FeatureSpec) -
     for rate_hz, rows in setups.drop("recording_id").unique().sort("sample_rate_hz").iter_rows():
         kinds = {row["channel"]: row["kind"] for row in rows}
         extraction = Extraction(spec, [Channel(name, kinds[name]) for name in names], rate_hz)
+        apply_steps(Signal.of(np.zeros((2, len(names))), rate_hz), spec.clean, extraction.kinds)
         found[extraction.shape, *extraction.columns] = rate_hz, extraction
     if not found:
         raise MyodbError(f"No recording of '{corpus}' has the selected channels, tier and quality. Loosen `select`.")

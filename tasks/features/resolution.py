@@ -91,7 +91,8 @@ def _channels(wh: Warehouse, corpus: str, select: Select, recording_ids: pl.Seri
         _require_known(corpus, "channel of kind", list(select.kinds), rows["kind"].unique(), every=False)
         of_kind = rows.filter(pl.col("kind").is_in(select.kinds)).group_by("recording_id", maintain_order=True)
         layouts = Counter(map(tuple, of_kind.agg("channel")["channel"].to_list()))
-        names = list(max(layouts, key=lambda layout: (layouts[layout], -len(layout))))
+        commonest = max(layouts, key=lambda layout: (layouts[layout], -len(layout)))
+        names = list(commonest)
     if select.drop_bad_channels:
         verdicts = _verdicts(wh, corpus).filter(pl.col("recording_id").is_in(recording_ids.implode()))
         bad = verdicts.group_by("channel").agg(pl.col("is_bad").mean()).filter(pl.col("is_bad") > 0.5)["channel"]

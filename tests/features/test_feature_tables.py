@@ -198,6 +198,11 @@ def test_a_mistyped_selection_is_refused(wh, select, message):
         feature_job(wh, "c", "t", spec_of(**select))
 
 
+def test_a_filter_above_nyquist_is_refused_before_any_work(wh):
+    with pytest.raises(UsageError, match="Stay below 500 Hz"):
+        feature_job(wh, "c", "t", spec_of(clean=[{"step": "notch", "hz": 600}]))
+
+
 def test_tensors_of_two_rates_are_refused_until_resampled(wh):
     store_recordings(wh, "c", [take("slow", 4, rate=500)])
     with pytest.raises(UsageError, match="Add a `resample` step"):

@@ -32,6 +32,11 @@ def test_a_bare_name_has_usual_windows(name, overrides, windows):
     assert (table, spec.windows) == (name.lower(), Windows(**windows))
 
 
+def test_one_value_stands_for_a_list():
+    single = load_feature_spec("HTD", ["select.channels=VM", "select.subjects=7", "clean=offset"])
+    assert single == load_feature_spec("HTD", ["select.channels=[VM]", "select.subjects=['7']", "clean=[offset]"])
+
+
 def test_a_recipe_gives_its_features_part():
     assert load_feature_spec("limb-capsule") == ("limb-capsule", load_recipe("limb-capsule").feature_spec)
 
