@@ -6,6 +6,8 @@ Writers are forked from this process, so that kills fall on the work and not on 
 """
 
 import argparse
+import errno
+import gc
 import multiprocessing
 import os
 import random
@@ -57,7 +59,7 @@ def _write_in_child(root: Path, raw: Path, started) -> None:
     try:
         write(root, raw)
     except OSError as error:
-        sys.exit(DISK_FULL if error.errno == 28 else 1)
+        sys.exit(DISK_FULL if error.errno == errno.ENOSPC else 1)
 
 
 def start_writer(root: Path, raw: Path):
@@ -134,7 +136,8 @@ def main() -> None:
     parser.add_argument("--fills", type=int, default=10)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"  # The fork server imports it before myodb can say so.
+    gc.set_threshold(100_000)
     with tempfile.TemporaryDirectory() as scratch:
         raw, before, clean = (Path(scratch) / name for name in ("raw", "before", "clean"))
         write_files(raw, 4, seed=1)
@@ -151,9 +154,8 @@ def main() -> None:
             if commits is None:
                 print(f"No {fault}: mounting a small file system needs root.")
             else:
-                print(
-                    f"{commits.total()} {fault}: all whole, all reruns equal. By commit: {dict(sorted(commits.items()))}"
-                )
+                by_commit = dict(sorted(commits.items()))
+                print(f"{commits.total()} {fault}: all whole, all reruns equal. Left at commit: {by_commit}")
 
 
 if __name__ == "__main__":

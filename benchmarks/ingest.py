@@ -3,6 +3,7 @@
 Speed and scaling run the real flows on a Prefect server of their own, whose start-up is shown apart.
 """
 
+import gc
 import json
 import resource
 import statistics
@@ -77,7 +78,8 @@ def speed(scratch: Path) -> None:
             ]
             theirs, ours = map(statistics.median, zip(*pairs, strict=True))
             print(
-                f"Ten copies of {name}: pandas {theirs:.2f} s, myodb {ours:.2f} s: {theirs / ours:.2f}x (target {target}x)"
+                f"Ten copies of {name}: pandas {theirs:.2f} s, myodb {ours:.2f} s: "
+                f"{theirs / ours:.2f}x as fast (target {target}x)"
             )
 
 
@@ -121,7 +123,7 @@ def commits(scratch: Path) -> None:
     after_one, after_many = map(statistics.median, zip(*pairs, strict=True))
     print(
         f"Connect and join: {after_one * 1e3:.1f} ms after one commit, {after_many * 1e3:.1f} ms after 500: "
-        f"{after_many / after_one:.2f}x (target at most 2x), from {len(many.snapshot.manifest.entries)} files and arrays"
+        f"{after_many / after_one:.2f}x (target at most 2x), in {len(many.snapshot.manifest.entries)} files and arrays"
     )
 
 
@@ -141,6 +143,7 @@ def commands(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(100_000)  # As the command line does; pandas gets it too.
     if sys.argv[1:2] == ["--uka"]:
         ingest_uka(int(sys.argv[2]), Path(sys.argv[3]))
     else:
