@@ -1,8 +1,8 @@
 """A speech recipe: a recogniser, a frame classifier or a forced aligner."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from .cleaning import Level, Outliers, Resample, Step, is_per_window
 from .features import Names
@@ -10,7 +10,12 @@ from .recipe import BaseRecipe, OneOrMany
 from .yaml_file import Strict
 
 Augmentation = Literal["hum", "band-stop", "words"]
+Depth = Annotated[int, Field(ge=1, le=32)]
 NO_SPLIT = "none"
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
 
 
 class Selection(Strict):
@@ -23,10 +28,13 @@ class Selection(Strict):
 
 
 class Network(Strict):
-    """Residual convolutions for `hybrid` and `align`; bidirectional LSTMs for `ctc`."""
+    """Residual convolutions for `hybrid` and `align`; bidirectional LSTMs for `ctc`.
+
+    layers: several depths make an ensemble, one network each.
+    """
 
     width: int = Field(160, ge=4, le=2048)
-    layers: int = Field(4, ge=1, le=32)
+    layers: Annotated[list[Depth], BeforeValidator(_as_list)] = Field([2], min_length=1, max_length=16)
     dropout: float = Field(0.15, ge=0, lt=1)
 
 
@@ -85,6 +93,7 @@ class SpeechRecipe(BaseRecipe):
             "compare": (self.compare, ["frames"]),
             "augment": (self.augment, ["ctc"]),
             "from_run": (self.from_run, ["align"]),
+            "network.layers: [...]": (len(self.network.layers) > 1, ["hybrid", "align"]),
             "training.rounds": (self.training.rounds > 1, ["hybrid", "align"]),
             "training.final_epochs": (self.training.final_epochs, ["hybrid"]),
             "network": (self.network != Network(), ["ctc", "hybrid", "align"]),

@@ -3,6 +3,6 @@ task: hybrid
 published: 0.256  # The mean of the 25 word error rates in table 3 of the EMG-UKA trial corpus's manual.
 clean: [offset, {step: notch, hz: 50, harmonics: 5}]
 features: envelopes
-network: {width: 160, layers: 4, dropout: 0.15}
-training: {epochs: 15, rounds: 2, final_epochs: 100}
+network: {width: 160, layers: [2, 3, 4, 5], dropout: 0.15}
+training: {epochs: 10, final_epochs: 30}
 language: {model: english, vocabulary: test}

@@ -26,7 +26,7 @@ class CtcNetwork:
     def __init__(self, n_columns: int, n_labels: int, settings: Network, seed: int) -> None:
         keras.utils.set_random_seed(seed)
         layers = [keras.Input((None, STRIDE * n_columns)), keras.layers.Dense(settings.width, "relu")]
-        for _ in range(settings.layers):
+        for _ in range(settings.layers[0]):
             layers += [keras.layers.Bidirectional(keras.layers.LSTM(settings.width, return_sequences=True))]
             layers += [keras.layers.LayerNormalization(), keras.layers.Dropout(settings.dropout)]
         self.model = keras.Sequential([*layers, keras.layers.Dense(n_labels)])

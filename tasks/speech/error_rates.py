@@ -23,8 +23,11 @@ GROUPINGS = {
 
 
 def group_name(columns: Sequence[str]) -> pl.Expr:
-    """Such as `002/001/silent`; null where the last column is."""
-    joined = pl.concat_str(columns, separator="/", ignore_nulls=True)
+    """Such as `ann/day1/silent`, without a subject that starts its session's name. Null where that group is unknown."""
+    parts = [pl.col(column) for column in columns]
+    if "session" in columns:
+        parts[0] = pl.when(~pl.col("session").str.starts_with(pl.col("subject") + "_").fill_null(False)).then("subject")
+    joined = pl.concat_str(parts, separator="/", ignore_nulls=True)
     return joined if len(columns) == len(GROUPINGS["set"]) else pl.when(pl.col(columns[-1]).is_not_null()).then(joined)
 
 

@@ -22,7 +22,9 @@ def _with_neighbours(x: Tensor, distance: int) -> Tensor:
     return ops.concatenate([padded[:, : -2 * distance], x, padded[:, 2 * distance :]], axis=-1)
 
 
-def _build(n_columns: int, identity_sizes: Sequence[int], head_sizes: Sequence[int], settings: Network) -> keras.Model:
+def _build(
+    n_columns: int, identity_sizes: Sequence[int], head_sizes: Sequence[int], settings: Network, depth: int
+) -> keras.Model:
     frames, identity = keras.Input((None, n_columns)), keras.Input((len(identity_sizes),), dtype="int32")
 
     def own(part: int, size: int) -> Tensor:
@@ -37,8 +39,8 @@ def _build(n_columns: int, identity_sizes: Sequence[int], head_sizes: Sequence[i
     x = layers.Dense(_INPUT_WIDTH)(frames) + ops.matmul(frames, adjustment * 0.4)
     x = layers.Dense(settings.width)(_with_neighbours(layers.Reshape((-1, STRIDE * _INPUT_WIDTH))(x), 1))
     x = x + sum(own(part, settings.width) for part in range(len(identity_sizes)))
-    for layer in range(settings.layers):
-        x = x + layers.Dense(settings.width)(_with_neighbours(activated(x), 1 + layer % 2))
+    for layer in range(depth):
+        x = x + layers.Dense(settings.width)(_with_neighbours(activated(x), 1 if layer < 2 else 2))
     x = activated(x)
     n_states, *neighbours = head_sizes
     states = layers.Reshape((-1, n_states))(layers.Dense(STRIDE * n_states)(x))
@@ -51,36 +53,50 @@ def _cross_entropy(targets: Tensor, logits: Tensor) -> Tensor:
 
 
 class FrameNetwork:
+    """One network for each depth. They see different batches and spans of time, so their mistakes differ."""
+
     def __init__(
         self, n_columns: int, identity_sizes: Sequence[int], head_sizes: Sequence[int], settings: Network, seed: int
     ) -> None:
         keras.utils.set_random_seed(seed)
-        self.model = _build(n_columns, identity_sizes, head_sizes, settings)
+        self._members = [_build(n_columns, identity_sizes, head_sizes, settings, depth) for depth in settings.layers]
         signature = [tf.TensorSpec((1, None, n_columns)), tf.TensorSpec((1, len(identity_sizes)), tf.int32)]
         self._forward = tf.function(self._log_posteriors, signature, autograph=False)
 
+    def get_weights(self) -> list[np.ndarray]:
+        return [values for member in self._members for values in member.get_weights()]
+
+    def set_weights(self, weights: Sequence[np.ndarray]) -> None:
+        for variable, values in zip((v for member in self._members for v in member.weights), weights, strict=True):
+            variable.assign(values)
+
     def log_posteriors(self, frames: np.ndarray, identity: Sequence[int]) -> np.ndarray:
-        """(frame, column), in the columns of `PhoneSet`."""
+        """(frame, column), in the columns of `PhoneSet`: the mean over the members."""
         padded = np.pad(frames, ((0, -len(frames) % STRIDE), (0, 0)), mode="edge")
         return self._forward(padded[None], np.array([identity], np.int32)).numpy()[0, : len(frames)]
 
     def _log_posteriors(self, frames: Tensor, identity: Tensor) -> Tensor:
-        states, *neighbours = map(tf.nn.log_softmax, self.model([frames, identity]))
+        heads = zip(*(member([frames, identity]) for member in self._members), strict=True)
+        states, *neighbours = (tf.add_n([tf.nn.log_softmax(x) for x in head]) / len(head) for head in heads)
         return tf.concat([states, tf.repeat(tf.concat(neighbours, -1), STRIDE, axis=1)], -1)
 
-    def learner(self, learning_rate: float, stages: Sequence[int]) -> Callable[[Batch], float]:
-        """A function that takes one step and gives the states' loss. `stages` are their numbers of steps."""
-        optimizer = cosine_optimizer(self.model, learning_rate, stages, weight_decay=0.05)
+    def learners(self, learning_rate: float, stages: Sequence[int]) -> list[Callable[[Batch], float]]:
+        """For each member, a function that takes a step and gives the states' loss. `stages` are counts of steps."""
+        return [_learner(member, learning_rate, stages) for member in self._members]
 
-        def step(frames: Tensor, identity: Tensor, targets: Tensor) -> Tensor:
-            middles = targets[:, STRIDE // 2 :: STRIDE]
-            with tf.GradientTape() as tape:
-                states, before, after = self.model([frames, identity], training=True)
-                loss = _cross_entropy(targets[..., 0], states)
-                neighbours = _cross_entropy(middles[..., 1], before) + _cross_entropy(middles[..., 2], after)
-                total = loss + _NEIGHBOUR_LOSS * neighbours
-            optimizer.apply(tape.gradient(total, self.model.trainable_variables), self.model.trainable_variables)
-            return loss
 
-        compiled = tf.function(step, jit_compile=sum(stages) >= _WORTH_COMPILING_STEPS, autograph=False)
-        return lambda batch: float(compiled(*batch))
+def _learner(model: keras.Model, learning_rate: float, stages: Sequence[int]) -> Callable[[Batch], float]:
+    optimizer = cosine_optimizer(model, learning_rate, stages, weight_decay=0.05)
+
+    def step(frames: Tensor, identity: Tensor, targets: Tensor) -> Tensor:
+        middles = targets[:, STRIDE // 2 :: STRIDE]
+        with tf.GradientTape() as tape:
+            states, before, after = model([frames, identity], training=True)
+            loss = _cross_entropy(targets[..., 0], states)
+            neighbours = _cross_entropy(middles[..., 1], before) + _cross_entropy(middles[..., 2], after)
+            total = loss + _NEIGHBOUR_LOSS * neighbours
+        optimizer.apply(tape.gradient(total, model.trainable_variables), model.trainable_variables)
+        return loss
+
+    compiled = tf.function(step, jit_compile=sum(stages) >= _WORTH_COMPILING_STEPS, autograph=False)
+    return lambda batch: float(compiled(*batch))

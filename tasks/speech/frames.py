@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from ...schemas.errors import UsageError, suggest
+from ...schemas.errors import UsageError
 from ...schemas.outcome import Outcome
 from ...schemas.speech_recipe import SpeechRecipe
 from ..evaluation.scores import UNANSWERED, Answers, Role, class_rows
@@ -49,10 +49,10 @@ class FrameClassifier:
     def __call__(self, utterance: Utterance) -> np.ndarray:
         """(frame, phone) probabilities."""
         if _session(utterance) not in self.sessions:
-            own, *known = ("/".join(map(str, session)) for session in [_session(utterance), *self.sessions])
+            subject, session = _session(utterance)
             raise UsageError(
                 f"A `frames` model knows only its training sessions, and '{utterance.recording.recording_id}' is of "
-                f"session {own}. {suggest('', known)}"
+                f"subject {subject}, session {session}. For other sessions use a `hybrid` run."
             )
         states = posteriors(self.weights[self.sessions.index(_session(utterance))], utterance.frames)
         return np.add.reduceat(states, [self.phone_set.states(phone).start for phone in self.phone_set.phones], axis=1)

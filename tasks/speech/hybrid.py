@@ -22,8 +22,9 @@ from .viterbi import Decoder, Weights
 
 BEAM, MOST_CONTEXTS = 150.0, 300
 _GRID = (
-    (2.0, 3.0, 4.5, 6.0, 8.0, 10.0, 12.5, 16.0, 20.0),
-    (-50.0, -36.0, -26.0, -18.0, -10.0, -4.0, 2.0, 10.0, 20.0),
+    (2.0, 4.0, 6.0, 8.0, 10.0, 12.5, 16.0, 20.0, 25.0),
+    (-44.0, -30.0, -20.0, -11.0, -3.0, 5.0, 14.0, 24.0, 38.0),
+    (0.0, 0.2, 0.4, 0.6, 0.8, 1.0),
     (0.0, 0.25, 0.5, 0.75, 1.0),
 )
 
@@ -31,11 +32,12 @@ _GRID = (
 class Tuning(NamedTuple):
     language_weight: float
     word_bonus: float
+    flattening: float
     context_weight: float
 
 
 def _decode(model: StateModel, decoder: Decoder, scores: np.ndarray, tuning: Tuning) -> list[str]:
-    weights = Weights(tuning.language_weight, tuning.word_bonus)
+    weights = Weights(tuning.language_weight, tuning.word_bonus, tuning.flattening)
     return decoder.decode(model.weighted(scores, tuning.context_weight), weights, BEAM, MOST_CONTEXTS).words
 
 
@@ -47,6 +49,7 @@ def train(wh: Warehouse, corpus: str, data: Dataset, recipe: SpeechRecipe, folde
     teacher.teach_rounds()
     progress("Tuning the decoder on dev", 0, 1)
     tuning, dev_rate = _tune(model, lexicon, grammars)
+    progress(f"Tuned to {dev_rate:.1%} word errors on dev", 1, 1)
     teacher.teach_final()
     facts, arrays = model.contents(lexicon, {utterance.recording.recording_id for utterance in data.seen})
     Stored(data.listener, facts | {"tuning": tuning}, arrays, grammars.test).save(folder)

@@ -1,12 +1,16 @@
 """Back-off n-gram models: a user's ARPA file, general English, or one counted from training transcripts."""
 
+import codecs
 import gzip
+import io
 import math
+import re
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from ...schemas.errors import UsageError
 from .grammar import END, START, LanguageModel
@@ -93,14 +97,17 @@ def read_arpa(path: Path, vocabulary: Iterable[str]) -> BackoffModel:
 
 
 def _arpa_entries(path: Path) -> Iterator[tuple[Ngram, float, float]]:
-    order = 0
+    order, promised, found = 0, dict[int, int](), Counter[int]()
     for number, line in enumerate(_lines(path), 1):
         fields = line.lower().split()
         if fields == ["\\end\\"] and order:
-            return
-        if len(fields) == 1 and fields[0].endswith("-grams:") and fields[0][1:-7].isdecimal():
-            order = int(fields[0][1:-7])
+            return _check_counts(path, promised, found)
+        if len(fields) == 1 and (section := re.fullmatch(r"\\(\d)-grams:", fields[0])):
+            order = int(section[1])
+        elif not order and (header := re.fullmatch(r"ngram(\d)=(\d{1,15})", "".join(fields))):
+            promised[int(header[1])] = int(header[2])
         elif fields and order:
+            found[order] += 1
             try:
                 yield _arpa_entry(fields, order)
             except ValueError:
@@ -110,6 +117,12 @@ def _arpa_entries(path: Path) -> Iterator[tuple[Ngram, float, float]]:
                 ) from None
     cause = "ends before its \\end\\ line" if order else "has no \\1-grams: section"
     raise UsageError(f"{path} {cause}. Give a whole language model in ARPA text format.")
+
+
+def _check_counts(path: Path, promised: dict[int, int], found: Counter[int]) -> None:
+    for order, count in promised.items():
+        if found[order] != count:
+            raise UsageError(f"{path} has {found[order]} {order}-grams, but its header says {count}. Write it again.")
 
 
 def _arpa_entry(fields: list[str], order: int) -> tuple[Ngram, float, float]:
@@ -123,9 +136,12 @@ def _arpa_entry(fields: list[str], order: int) -> tuple[Ngram, float, float]:
 
 def _lines(path: Path) -> Iterator[str]:
     try:
-        with (gzip.open if path.suffix == ".gz" else open)(path, "rt", encoding="utf-8-sig") as file:
-            yield from file
-    except UnicodeDecodeError:
+        with path.open("rb") as raw:
+            is_packed = raw.peek(2).startswith(b"\x1f\x8b")
+            content: Any = gzip.GzipFile(fileobj=raw) if is_packed else raw
+            is_wide = content.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+            yield from io.TextIOWrapper(content, "utf-16" if is_wide else "utf-8-sig")
+    except UnicodeError:
         raise UsageError(f"{path} is not UTF-8 text. Save the language model as ARPA text in UTF-8.") from None
     except (OSError, EOFError, zlib.error) as error:
         raise UsageError(

@@ -49,7 +49,7 @@ class Normaliser:
 
     @property
     def _names(self) -> list[list[Sequence[str | None]]]:
-        return [list(dict.fromkeys(group[part] for group in self.groups)) for part in _PARTS]
+        return [list(dict.fromkeys(g[part] for g in self.groups if any(g[part]))) for part in _PARTS]
 
     @property
     def identity_sizes(self) -> list[int]:
@@ -58,10 +58,7 @@ class Normaliser:
     def identity(self, recording: Recording) -> list[int]:
         """The numbers of its subject, session and mode; 0 for one that training did not see."""
         own = [group_of(recording)[part] for part in _PARTS]
-        return [
-            names.index(name) + 1 if name in names and name != (None,) else 0
-            for name, names in zip(own, self._names, strict=True)
-        ]
+        return [names.index(name) + 1 if name in names else 0 for name, names in zip(own, self._names, strict=True)]
 
 
 _PARTS = (slice(0, 1), slice(0, 2), slice(2, 3))

@@ -39,13 +39,13 @@ class StateModel:
     @classmethod
     def load(cls, stored: Stored) -> "StateModel":
         model = cls.untrained(stored.listener, PhoneSet(tuple(stored.facts["phones"])))
-        model.network.model.set_weights(weights_in(stored.arrays))
+        model.network.set_weights(weights_in(stored.arrays))
         model.log_prior = stored.arrays["log_prior"]
         return model
 
     def contents(self, lexicon: Lexicon, trained_on: set[str]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """The facts and arrays to store."""
-        arrays = named_weights(self.network.model.get_weights()) | {"log_prior": self.log_prior}
+        arrays = named_weights(self.network.get_weights()) | {"log_prior": self.log_prior}
         return {"phones": self.phone_set.phones, "lexicon": lexicon, "trained_on": sorted(trained_on)}, arrays
 
     def scores(self, utterance: Utterance) -> np.ndarray:
@@ -89,7 +89,7 @@ class Teacher:
         self._random = np.random.default_rng(data.listener.frontend.recipe.seed)
         stages = [self._training.epochs * self._steps(data.train)] * self._training.rounds
         stages += [self._training.final_epochs * self._steps(data.seen)] if self._training.final_epochs else []
-        self._learn = self.model.network.learner(self._training.learning_rate, stages)
+        self._learners = self.model.network.learners(self._training.learning_rate, stages)
 
     def _steps(self, utterances: Sequence[Utterance]) -> int:
         return math.ceil(sum(len(u.frames) for u in utterances) / CROP_FRAMES / self._training.batch_size)
@@ -114,11 +114,12 @@ class Teacher:
         crops, done = Crops(utterances, targets, layout, self._random), self.curves[-1]["epoch"] if self.curves else 0
         for epoch in range(done + 1, done + epochs + 1):
             self._progress("Training", epoch - 1, training.epochs * training.rounds + training.final_epochs)
-            loss = np.mean([self._learn(crops.draw(training.batch_size)) for _ in range(self._steps(utterances))])
+            steps = range(self._steps(utterances))
+            loss = np.mean([learn(crops.draw(training.batch_size)) for learn in self._learners for _ in steps])
             if not np.isfinite(loss):
                 raise MyodbError("Training diverged. Lower training.learning_rate.")
             self._record(epoch, "loss", loss)
-            if held_out and (done + epochs - epoch) % math.ceil(epochs / 4) == 0:
+            if held_out and (done + epochs - epoch) % math.ceil(epochs / 3) == 0:
                 self._record(epoch, "val_loss", self._loss(held_out))
 
     def _record(self, epoch: int, metric: str, value: Any) -> None:
