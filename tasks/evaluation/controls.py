@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -16,6 +16,7 @@ from .protocols import Split
 _COURSE_PARTS = 6
 _MAX_PROBE_ROWS = 20_000
 _MIN_COVERAGE = 0.5
+_HUM_PERIOD_S = 0.1  # Whole cycles of both 50 and 60 Hz.
 _MAX_RUNS_PER_CLASS = 2
 
 
@@ -128,8 +129,24 @@ def _rest_before(
     if not windows["segment_id"].is_in(list(following.values())).any():
         return None
     only_rest = spec.select.model_copy(update={"rest": "only", "labels": None})
-    rest = recording_features(recording, spec.model_copy(update={"select": only_rest}))
+    rest = recording_features(_only_rest(recording, tier), spec.model_copy(update={"select": only_rest}))
     place = pl.int_range(pl.len()).over("segment_id").alias("place")
     offered = rest.index.select(pl.col("segment_id").replace(following), place).with_row_index("source")
     pairs = windows.filter(~pl.col("is_rest")).with_columns(place).join(offered, on=["segment_id", "place"])
     return pairs["row"].to_numpy(), rest.values[pairs["source"].to_numpy()]
+
+
+def _only_rest(recording: Recording, tier: str) -> Recording:
+    """Each rest repeated over what follows it, or a zero-phase filter would ring a word back into its rest.
+
+    Repeating whole cycles of the mains keeps the hum steady, so a notch still removes it.
+    """
+    main, rests = recording.main, [segment for segment in recording.tier(tier) if segment.is_rest]
+    samples, period = main.samples.copy(), _HUM_PERIOD_S * main.sample_rate_hz
+    for rest, until in zip(rests, [*(later.start_sample for later in rests[1:]), main.n_samples], strict=True):
+        stop = min(rest.stop_sample, main.n_samples)
+        length = stop - rest.start_sample
+        if length > 0:
+            lag = round(length // period * period) or length
+            samples[stop:until] = samples[stop - lag + np.arange(until - stop) % lag]
+    return replace(recording, streams=[replace(main, samples=samples), *recording.streams[1:]])

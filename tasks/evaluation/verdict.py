@@ -47,7 +47,7 @@ def judge(metrics: pl.DataFrame, protocol: str, facts: Facts) -> tuple[Trust, st
     accuracy, gaps = _scores(metrics, protocol, "accuracy"), _scores(metrics, protocol, "accuracy_gap")
     chance = max(accuracy["majority"].value, facts.commonest_share)
     findings = [
-        *_confounds(accuracy, chance, facts),
+        *_confounds(accuracy, gaps, chance, facts),
         *_soundness(accuracy, gaps, chance, protocol, facts),
         *_stacking(accuracy, gaps),
     ]
@@ -74,7 +74,9 @@ def _scores(metrics: pl.DataFrame, protocol: str, metric: str) -> dict[str, Scor
     return {model: Score(*score) for model, *score in rows.select("model", "value", "ci_low", "ci_high").rows()}
 
 
-def _confounds(accuracy: Mapping[str, Score], chance: float, facts: Facts) -> Iterator[tuple[Trust, str]]:
+def _confounds(
+    accuracy: Mapping[str, Score], gaps: Mapping[str, Score], chance: float, facts: Facts
+) -> Iterator[tuple[Trust, str]]:
     blocks = "each class was recorded as one block, so {} names the class. Interleave the classes when recording."
     in_blocks = facts.classes_in_blocks
     explanations = {
@@ -96,7 +98,8 @@ def _confounds(accuracy: Mapping[str, Score], chance: float, facts: Facts) -> It
             continue
         score, models_lead = accuracy[control], accuracy["main"].value - chance
         lead = score.value - chance
-        if score.low > chance and lead >= max(_MIN_LEAD, _WARN_SHARE * models_lead):
+        is_evident = score.low > chance or gaps[control].low <= 0
+        if is_evident and lead >= max(_MIN_LEAD, _WARN_SHARE * models_lead):
             text = explanation.format(f"{score.value:.1%}")
             if control == "offsets-only" and not facts.sees_offsets:
                 yield "warn", f"{text} This recipe removes offsets, but not whatever else drifts with them."
@@ -110,7 +113,7 @@ def _soundness(
 ) -> Iterator[tuple[Trust, str]]:
     if protocol == LEAKY:
         yield "bad", "Only random windows were held out, and they leak: their neighbours were trained on."
-    if gaps["majority"].low <= 0 or accuracy["main"].value <= chance:
+    if gaps["majority"].low <= 0 or accuracy["main"].low <= chance:
         yield "bad", f"The model is not measurably better than always answering the commonest class ({chance:.1%})."
     shuffled = accuracy["shuffled-labels"]
     # One shuffle can favour a class mapping by luck, most of all when the classes separate well.

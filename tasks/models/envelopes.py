@@ -40,23 +40,25 @@ class NewElectrodes(layers.Layer):
 
 @register
 class Dynamics(layers.Layer):
-    """To (batch, frames, features): EMG levels and their swing about the mean; other channels and their speed."""
+    """To levels and changes, each (batch, frames, features): the EMG's swing about its mean, an angle's speed."""
 
     def __init__(self, is_emg: Sequence[bool], **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.is_emg = is_emg
 
-    def call(self, x: Tensor) -> Tensor:
-        features = []
+    def call(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        levels, changes = [], []
         for channel, is_emg in enumerate(self.is_emg):
             if is_emg:
-                features += [x[:, :, channel], _swing(x[:, :, channel])]
+                levels.append(x[:, :, channel])
+                changes.append(_swing(x[:, :, channel]))
             else:
                 course = x[:, :, channel, :1]
                 speed = course[:, 1:] - course[:, :-1]
                 speed = ops.concatenate([speed[:, :1], speed], axis=1)
-                features += [course, _compress(2 * speed), _compress(3 * _swing(speed))]
-        return ops.concatenate(features, axis=-1)
+                levels += [course] * x.shape[3]  # As much weight as an EMG channel's bands.
+                changes += [_compress(2 * speed), _compress(3 * _swing(speed))]
+        return ops.concatenate(levels, axis=-1), ops.concatenate(changes, axis=-1)
 
 
 def _swing(x: Tensor) -> Tensor:
@@ -69,8 +71,8 @@ def _compress(x: Tensor) -> Tensor:
 
 
 def envelope_cnn(x: Tensor, spec: EnvelopeCnn, is_emg: Sequence[bool]) -> Tensor:
-    x = Dynamics(is_emg)(NewElectrodes(is_emg, spec.gain, spec.swap)(x))
-    x = layers.BatchNormalization(momentum=0.9)(x)
+    levels, changes = Dynamics(is_emg)(NewElectrodes(is_emg, spec.gain, spec.swap)(x))
+    x = layers.Concatenate()([layers.BatchNormalization(momentum=0.9)(levels), changes])
     for stride in (1, 2):
         x = layers.Conv1D(spec.width, 3, stride, activation="relu", kernel_regularizer=keras.regularizers.L2(1.0))(x)
     x = layers.Concatenate()([layers.GlobalAveragePooling1D()(x), layers.GlobalMaxPooling1D()(x)])

@@ -18,7 +18,8 @@ model:
 training:
   epochs: 60
   batch_size: 32
-  learning_rate: 0.001
+  learning_rate: 0.002
+  schedule: cosine
 
 evaluation:
   protocols: [strictest]

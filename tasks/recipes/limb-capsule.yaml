@@ -21,9 +21,10 @@ training:
   batch_size: 64
   learning_rate: 0.002
   schedule: plateau
-  patience: 8
+  patience: 10
 
 evaluation:
   protocols: [random-windows, by-subject]
   folds: 3
   test_share: 0.2
+  validation_share: 0.1

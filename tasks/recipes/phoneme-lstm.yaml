@@ -10,12 +10,12 @@ preprocess: [standardize]
 model:
   name: conv-lstm
   scale: 1
-  dropout: 0.5
+  dropout: 0.2  # The study: 0.5, for up to 1,000 epochs.
 training:
-  epochs: 80  # The study: up to 1,000.
+  epochs: 50
   batch_size: 128
-  learning_rate: 0.002
-  schedule: plateau
+  learning_rate: 0.004
+  schedule: cosine
   patience: 16
   l2: 0.0001
 
@@ -23,3 +23,4 @@ evaluation:
   protocols: [random-windows, strictest]
   folds: 3
   test_share: 0.2
+  validation_share: 0.1

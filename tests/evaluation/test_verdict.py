@@ -30,6 +30,8 @@ def verdict(scores, protocol="by-subject", **facts):
         ({"non-emg-only": 0.89}, {}, "warn", "not EMG"),
         ({"non-emg-only": 0.89}, {"sees_non_emg": False}, "ok", "No control explains"),
         ({"main": 0.32}, {}, "bad", "not measurably better"),
+        ({"main": 0.35}, {"commonest_share": 0.33}, "bad", "not measurably better"),
+        ({"main": 0.34, "timing-only": 0.325}, {}, "warn", "Timing alone"),
         ({"shuffled-labels": 0.95}, {}, "bad", "test labels may leak"),
         ({}, {"protocol": "random-windows"}, "bad", "they leak"),
         ({}, {"groups": 2}, "warn", "2 held-out group"),

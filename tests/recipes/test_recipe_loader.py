@@ -53,7 +53,7 @@ def test_a_wrong_override_is_named(override, message):
 
 def test_a_mistake_in_a_file_has_its_line(tmp_path):
     (tmp_path / "mine.yaml").write_text("features: HTD\nmodel:\n  name: mlp\n  widht: 3\n")
-    with pytest.raises(UsageError, match="line 4: unknown setting 'widht'. Did you mean 'width'"):
+    with pytest.raises(UsageError, match=r"line 4: unknown setting 'widht'\. Did you mean 'width'"):
         load_recipe(tmp_path / "mine.yaml")
     with pytest.raises(UsageError, match="Did you mean 'limb-best'"):
         load_recipe("limb-bset")
