@@ -81,7 +81,7 @@ class Draft:
 
     def adopt(self, change: Change) -> None:
         """Move a change's staged files into place."""
-        for entry in (*change.parts, *change.folders):
+        for entry in Manifest(parts=change.parts, folders=change.folders).entries:
             (change.staging / entry.name).rename(self.root / entry.path)
         self.manifest.parts += change.parts
         self.manifest.folders += change.folders

@@ -37,7 +37,10 @@ def with_dependents(wh: Warehouse, asked: Removal) -> Removal:
         return asked
     if set(asked.recordings) == set(recordings):
         return Removal(corpus)
-    return Removal(corpus, asked.recordings, tuple(runs), asked.feature_tables)
+    # A tensor's array holds many recordings' windows, so only deleting the table takes them off the disk.
+    owners = {folder.table or "" for folder in wh.snapshot.manifest.folders if folder.corpus == corpus}
+    tensors = {table.removeprefix(FEATURE_PREFIX) for table in owners if table.startswith(FEATURE_PREFIX)}
+    return Removal(corpus, asked.recordings, tuple(runs), tuple(sorted({*asked.feature_tables, *tensors})))
 
 
 def _require_known(corpus: str, what: str, names: Sequence[str], known: Collection[str]) -> None:

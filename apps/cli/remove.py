@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Delete a corpus, or part of one, with all that was derived from it. Raw files are never touched.
 
-    Removing a recording also removes the corpus's runs, as their models may have learnt from it.
+    Removing a recording also removes the corpus's runs and tensor feature tables, which hold traces of it.
 
     Examples:
 

@@ -47,6 +47,7 @@ def command(
     _require_free({"--port": port, "--prefect-port": prefect_port})
     schedules = _describe_schedules(project, root)
     create(root)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background jobs start with it ignored.
     if sys.platform != "win32":
         signal.signal(signal.SIGHUP, signal.default_int_handler)
     say("Starting ...")

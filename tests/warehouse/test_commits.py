@@ -197,6 +197,7 @@ def test_a_damaged_table_is_named(wh, put, recording):
 def test_removal_erases_samples_and_the_runs_that_saw_them(wh, put, recording, tmp_path):
     put(wh, recording("a"), recording("b", 9), recording("d"))
     put(wh, recording("a"), corpus="other")
+    add_features(wh, "a", "b")
     (tmp_path / "model").mkdir()
     with transaction(wh.root) as change:
         change.insert("runs", "c", [{"run_id": "run"}])
