@@ -131,7 +131,7 @@ class SourceFile:
             unpacker = isal_zlib.decompressobj(_GZIP_FRAMING)
             try:
                 members.append(unpacker.decompress(raw, room))
-            except isal_zlib.IsalError as error:
+            except isal_zlib.error as error:  # type: ignore[misc]  # Its stub declares an instance.
                 raise self.refusal("damaged", f"the gzip data is damaged ({error}). Copy the file again.") from None
             room -= len(members[-1])
             if room and not unpacker.eof:
