@@ -33,7 +33,7 @@ def choose_corpus(wh: Warehouse, prefer: Sequence[str] = (), **layout: Any) -> s
         wh.corpora(),
         default=next(iter(prefer), None),
         show=lambda name: f"{name} (simulated)" if name in simulated else name,
-        clears=[name for name in st.query_params if name not in ("corpus", "tab")],
+        clears=["recording", *(name for name in st.query_params if name != "tab")],
         icon=":material/database:",
         **layout,
     )

@@ -39,8 +39,8 @@ from scores
 where not leaky and role in ('main', 'control')
 order by started_at desc, protocol, role desc, model""",
     "The commonest confusions": """
-select recipe, corpus, c.protocol, truth, predicted, windows
-from confusion c join runs using (run_id, protocol)
+select recipe, corpus, protocol, truth, predicted, windows
+from confusion join runs using (run_id, corpus, protocol)
 where truth <> predicted and metric = 'accuracy'
 order by windows desc
 limit 50""",

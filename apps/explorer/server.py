@@ -1,15 +1,19 @@
 """Serves the explorer from this process, with every Streamlit setting given here and not in a file."""
 
+import asyncio
 import errno
 import os
+import signal
 import socket
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
+
+import psutil
 
 from ...schemas.errors import MyodbError, UsageError
 from .theme import STREAMLIT_THEME
@@ -17,6 +21,7 @@ from .theme import STREAMLIT_THEME
 SCRIPT = Path(__file__).parent / "script" / "explorer_script.py"
 USUAL_PORTS = range(8501, 8521)
 
+_QUERY_MODULE = "myodb.warehouse.sandbox_child"
 _OPTIONS = {
     "browser.gatherUsageStats": False,
     "client.disableDataExport": True,  # The grid's own CSV button would not defuse formulas.
@@ -24,7 +29,6 @@ _OPTIONS = {
     "client.toolbarMode": "viewer",
     "global.developmentMode": False,
     "logger.enableRich": False,
-    "logger.hideWelcomeMessage": True,
     "logger.level": "warning",
     "runner.magicEnabled": False,
     "server.baseUrlPath": "",
@@ -47,11 +51,20 @@ def serve(root: Path, host: str, port: int | None, on_ready: Callable[[str], Non
     if is_loopback(address):  # Or a web page could reach the data by pointing its own name at this machine.
         options["server.allowedHosts"] = ["localhost", "127.0.0.1", "::1", host]
     bootstrap.load_config_options(options)
-    threading.Thread(target=_announce, args=(address, port, on_ready), daemon=True).start()
-    try:
-        bootstrap.run(str(SCRIPT), False, [], options)
-    finally:
-        _end_running_queries()
+    asyncio.run(_run(partial(on_ready, _url(address, port))))
+
+
+async def _run(on_ready: Callable[[], None]) -> None:
+    from streamlit.web.bootstrap import prepare_streamlit_environment
+    from streamlit.web.server import Server
+
+    server = Server(str(SCRIPT), is_hello=False)
+    await server.start()
+    prepare_streamlit_environment(str(SCRIPT))
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _exit_now)
+    threading.Thread(target=on_ready, daemon=True).start()  # Opening a browser can block.
+    await server.stopped
 
 
 def is_loopback(host: str) -> bool:
@@ -77,20 +90,21 @@ def _free_address(host: str, port: int | None) -> tuple[str, int]:
     raise MyodbError(f"Port {candidate} is in use, perhaps by another explorer. Stop that, or choose one with --port.")
 
 
-def _announce(address: str, port: int, on_ready: Callable[[str], None]) -> None:
+def _url(address: str, port: int) -> str:
     address = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
-    while True:
-        with suppress(OSError), socket.create_connection((address, port), timeout=1):
-            break
-        time.sleep(0.1)
-    on_ready(f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}")
+    return f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
 
 
-def _end_running_queries() -> None:
-    """Typed SQL runs in child processes. A browser that we opened is a child too, and is left alone."""
-    import psutil
+def _exit_now(*_: object) -> NoReturn:
+    """Nothing is being written, so there is nothing to finish.
 
-    for child in psutil.Process().children():
-        with suppress(psutil.Error):
-            if child.cmdline()[-1:] == ["myodb.warehouse.sandbox_child"]:
-                child.kill()
+    Streamlit's own stop waits for pages that are being computed, and never happens if standard output is closed.
+    """
+    try:
+        for child in psutil.Process().children():
+            with suppress(psutil.Error):
+                if child.cmdline()[-1:] == [_QUERY_MODULE]:  # A browser that we opened is a child too, and stays.
+                    child.kill()
+                    child.wait(2)
+    finally:
+        os._exit(0)

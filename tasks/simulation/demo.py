@@ -5,7 +5,7 @@ from pathlib import Path
 import yaml
 
 from ...schemas.errors import MyodbError
-from ...schemas.project import PROJECT_FILE, Project, Step
+from ...schemas.project import PROJECT_FILE, Project
 from ...warehouse.api import Warehouse
 from ...warehouse.writer import create
 from . import SIMULATIONS, simulate, write_if_changed
@@ -13,72 +13,35 @@ from . import SIMULATIONS, simulate, write_if_changed
 FOLDER = "demo"
 
 _HEADER = "# Written by `myodb demo`, for simulated data. Each `set` shortens its recipe: leave it out on real data.\n"
-_BRIEFLY = {"evaluation.folds": 1, "evaluation.test_share": 0.34}
-TRAINING = (
-    Step(
-        recipe="limb-baseline",
-        corpus="sim-limb",
-        set={"evaluation.folds": 3, "training.epochs": 25, "training.batch_size": 32},
-    ),
-    Step(
-        recipe="limb-capsule",
-        corpus="sim-limb",
-        set=_BRIEFLY
-        | {
-            "evaluation.protocols": ["by-subject"],
-            "windows.count": 24,
-            "model.scale": 0.125,
-            "model.blocks": 1,
-            "training.epochs": 12,
-            "training.batch_size": 32,
-        },
-    ),
-    Step(
-        recipe="phoneme-lstm",
-        corpus="sim-phonemes",
-        set=_BRIEFLY
-        | {
-            "model.scale": 0.125,
-            "model.dropout": 0.1,
-            "training.epochs": 15,
-            "training.batch_size": 32,
-            "training.learning_rate": 0.01,
-        },
-    ),
-    Step(
-        recipe="articulatory-mlp",
-        corpus="sim-words",
-        set=_BRIEFLY
-        | {
-            "search": {},
-            "evaluation.protocols": ["by-label-group"],
-            "model.inner_folds": 2,
-            "training.epochs": 30,
-            "training.batch_size": 64,
-        },
-    ),
-    Step(
-        recipe="command-cnn",
-        corpus="sim-commands",
-        set={"evaluation.per": [], "evaluation.protocols": ["chronological"], "training.epochs": 12},
-    ),
-    Step(recipe="lda", corpus="sim-commands", set={"evaluation.protocols": ["by-recording"]}),
-    Step(
-        recipe="uka-hybrid",
-        corpus="sim-speech",
-        set={
-            "network.width": 32,
-            "network.layers": 2,
-            "training.epochs": 12,
-            "training.rounds": 1,
-            "training.final_epochs": 0,
-            "training.batch_size": 8,
-            "training.learning_rate": 0.01,
-            "language.model": "transcripts",
-            "language.vocabulary": "training",
-        },
-    ),
-)
+_TRAINING = """
+- recipe: limb-baseline
+  corpus: sim-limb
+  set: {evaluation.folds: 3, training.epochs: 12, training.batch_size: 32, training.patience: null}
+- recipe: limb-capsule
+  corpus: sim-limb
+  set: {evaluation.protocols: by-subject, evaluation.folds: 1, evaluation.test_share: 0.34, windows.count: 20,
+        model.scale: 0.125, model.blocks: 1, training.epochs: 8, training.batch_size: 32}
+- recipe: phoneme-lstm
+  corpus: sim-phonemes
+  set: {evaluation.folds: 1, evaluation.test_share: 0.34, model.scale: 0.125, model.dropout: 0.1,
+        training.epochs: 8, training.batch_size: 32, training.learning_rate: 0.01}
+- recipe: articulatory-mlp
+  corpus: sim-words
+  set: {evaluation.protocols: by-label-group, evaluation.folds: 1, evaluation.test_share: 0.34, search: {},
+        model.depth: 1, model.inner_folds: 2, training.epochs: 15, training.batch_size: 64, training.patience: null}
+- recipe: command-cnn
+  corpus: sim-commands
+  set: {evaluation.protocols: chronological, evaluation.per: [], model.scale: 0.06, training.epochs: 12,
+        training.learning_rate: 0.003}
+- recipe: lda
+  corpus: sim-commands
+  set: {evaluation.protocols: by-recording, evaluation.folds: 2}
+- recipe: uka-hybrid
+  corpus: sim-speech
+  set: {network.width: 48, network.layers: 1, training.epochs: 10, training.rounds: 1, training.final_epochs: 0,
+        training.batch_size: 8, training.learning_rate: 0.01, language.model: transcripts,
+        language.vocabulary: training}
+"""
 
 
 def write_demo_project(wh: Warehouse) -> Path:
@@ -89,7 +52,7 @@ def write_demo_project(wh: Warehouse) -> Path:
     create(wh.root)
     simulate(wh.root / FOLDER)
     corpora = {name: simulation.settings for name, simulation in SIMULATIONS.items()}
-    project = Project(corpora=corpora, train=TRAINING, settle_s=0).model_dump(mode="json", exclude_defaults=True)
+    project = Project(corpora=corpora, settle_s=0).model_dump(mode="json", exclude_defaults=True)
     path = wh.root / FOLDER / PROJECT_FILE
-    write_if_changed(path, (_HEADER + yaml.safe_dump(project, sort_keys=False)).encode())
+    write_if_changed(path, f"{_HEADER}{yaml.safe_dump(project, sort_keys=False)}train:{_TRAINING}".encode())
     return path

@@ -98,7 +98,7 @@ def _emg(
     activation = smooth(np.repeat(frames, RATE_HZ // _FRAMES_PER_S, axis=0), 12)
     emg = muscle(activation, RATE_HZ, rng) + 0.8 * np.roll(activation, 1, axis=1) + 0.1 * wander(activation.shape, rng)
     if utterance.name == HUMMING:
-        emg[:, 2] += 1.5 * hum(len(emg), RATE_HZ)
+        emg[:, 2] += 2 * emg[:, 2].std() * hum(len(emg), RATE_HZ)
     return emg
 
 

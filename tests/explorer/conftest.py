@@ -1,4 +1,5 @@
 import re
+import select
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -46,11 +47,17 @@ def exploring(tmp_path_factory):
             streams = {"stdout": subprocess.PIPE, "stderr": log, "text": True}
             with subprocess.Popen([*command, "--warehouse", str(warehouse)], cwd=folder, **streams) as process:
                 try:
+                    assert select.select([process.stdout], [], [], 90)[0], "the explorer did not start"
                     announced = re.search(r"http://\S+", process.stdout.readline())
+                    process.stdout.close()  # As `| head -1` would. It must still stop when told to.
                     assert announced, (folder / "log").read_text()
                     yield announced[0], process
                 finally:
                     process.terminate()
+                    try:
+                        process.wait(15)
+                    finally:
+                        process.kill()
         assert not re.search("FENCE|Traceback", said := (folder / "log").read_text()), said
 
     return serve

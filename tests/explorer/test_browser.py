@@ -1,8 +1,10 @@
 import csv
 import shutil
+import time
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import parse_qs, urlencode, urlsplit
 
+import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -18,7 +20,7 @@ _QUIET = [
     "--disable-component-update",
     "--disable-sync",
 ]
-_PATIENCE_MS = 90_000
+_PATIENCE_MS = 45_000
 _DRAWN = """() => document.querySelector('[data-test-script-state="notRunning"]')
     && !document.querySelector('[data-testid=stSkeleton], [data-stale=true]')
     && [...document.querySelectorAll('[data-testid=stPlotlyChart]')].every(chart => chart.querySelector('.main-svg'))"""
@@ -152,3 +154,13 @@ def test_it_answers_during_an_ingest_and_shows_the_commit_unasked(page, explorin
         for future in ingests:
             future.result()
         see(page, "later3")
+
+
+def test_stopping_the_explorer_ends_a_running_query(page, exploring, awkward):
+    with exploring(awkward) as (url, process):
+        page.goto(f"{url}/sql?{urlencode({'query': 'select sum(hash(range)) from range(1e13::bigint)'})}")
+        deadline = time.monotonic() + _PATIENCE_MS / 1000
+        while not (queries := psutil.Process(process.pid).children()) and time.monotonic() < deadline:
+            page.wait_for_timeout(200)
+        page.wait_for_timeout(300)
+    assert [query.is_running() for query in queries] == [False]

@@ -55,6 +55,9 @@ class Page:
 
 @pytest.fixture
 def visit(monkeypatch):
+    # Each AppTest would read the metadata of every installed package, which takes longer than any page.
+    monkeypatch.setattr("streamlit.components.v2.manifest_scanner.scan_component_manifests", lambda *_, **__: [])
+
     def opened(warehouse, name, /, refused=False, **selection):
         monkeypatch.setenv("MYODB_WAREHOUSE", str(warehouse))
         page = Page(name, selection)

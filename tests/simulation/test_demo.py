@@ -15,7 +15,7 @@ def ask(demo):
 
 def test_each_raw_format_is_read_and_marked_simulated(ask):
     assert ask(
-        "select corpus, simulated, format, count(*) from recordings join corpora using (corpus) group by all order by all"
+        "select corpus, simulated, format, count(*) from recordings natural join corpora group by all order by all"
     ) == [
         ("sim-commands", True, "table", 8),
         ("sim-limb", True, "datalog", 18),
