@@ -21,12 +21,12 @@ _STARTS = """
 
 
 class Sample(NamedTuple):
-    """index: a row a window, with `minutes` into the corpus. values: (window, column); of a tensor, channel means.
+    """windows: a row each, with `minutes` into the corpus. values: (window, column); of a tensor, channel means.
     components: (window, 2), explaining the shares `explained` of the variance.
     """
 
     total: int
-    index: pl.DataFrame
+    windows: pl.DataFrame
     columns: list[str]
     values: np.ndarray
     components: np.ndarray

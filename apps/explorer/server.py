@@ -45,7 +45,7 @@ def serve(root: Path, host: str, port: int | None, on_ready: Callable[[str], Non
     from streamlit.web import bootstrap
 
     # When a page of another origin connects, Streamlit asks the internet for our addresses. No option stops it.
-    net_util.get_external_ip = net_util.get_internal_ip = lambda: None
+    vars(net_util).update(get_external_ip=lambda: None, get_internal_ip=lambda: None)
     os.environ["MYODB_WAREHOUSE"] = str(root)
     options: dict[str, Any] = _OPTIONS | STREAMLIT_THEME | {"server.address": address, "server.port": port}
     if is_loopback(address):  # Or a web page could reach the data by pointing its own name at this machine.

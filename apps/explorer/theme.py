@@ -7,7 +7,7 @@ INDIGO, OLIVE = "#7a68d8", "#9c8a3a"
 
 CATEGORIES = (BLUE, ORANGE, GREEN, PINK, RED, SKY, INDIGO, OLIVE)
 VERDICTS = {"ok": BLUE, "warn": ORANGE, "bad": RED}
-ROLES = {"main": BLUE, "variant": SKY, "control": GREY}
+ROLES = {"main": BLUE, "variant": INDIGO, "control": GREY}
 SEQUENTIAL = "Viridis"
 
 STREAMLIT_THEME = {

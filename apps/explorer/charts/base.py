@@ -62,9 +62,10 @@ def counts(names: Sequence[str], amounts: Sequence[float], unit: str, colours: S
         textposition="outside",
         cliponaxis=False,
     )
+    whole = {"dtick": 1} if max(amounts) <= 6 else {}
     if not few:
-        return figure(320, [bars], xaxis=named_axis(names, tickangle=-90, tickfont_size=11), yaxis=axis(unit))
-    along = axis(unit, range=[0, 1.25 * max(amounts)])
+        return figure(320, [bars], xaxis=named_axis(names, tickangle=-90, tickfont_size=11), yaxis=axis(unit, **whole))
+    along = axis(unit, range=[0, 1.25 * max(amounts)], **whole)
     return figure(60 + 30 * len(names), [bars], xaxis=along, yaxis=named_axis(names, autorange="reversed"))
 
 

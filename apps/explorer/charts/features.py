@@ -56,5 +56,5 @@ def distributions(labels: pl.Series, values: np.ndarray, title: str) -> go.Figur
         spread = {"lowerfence": low, "q1": q1, "median": median, "q3": q3, "upperfence": high}
         style = {"line": {"color": colour, "width": 1.5}, "fillcolor": tint(colour, 0.35), "width": 0.6}
         boxes.append(go.Box(x=[place], hoverinfo="y", **spread, **style))
-    names = named_axis(colours, tickangle=-90 if len(colours) > 10 else 0)
+    names = named_axis(colours, tickangle=-90 if len(colours) * max(map(len, colours)) > 180 else 0)
     return figure(340, boxes, xaxis=names, yaxis=axis(plain(title), hoverformat=".4~g"))

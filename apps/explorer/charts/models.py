@@ -31,7 +31,6 @@ def scores(rows: pl.DataFrame, metric: str, published: float | None, most: float
             "arrayminus": values - lows,
             "thickness": 1.3,
             "width": 3,
-            "color": "#5f6b78",
         },
         hoverinfo="skip",
     )

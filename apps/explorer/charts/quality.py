@@ -29,7 +29,11 @@ def heat_map(cells: pl.DataFrame, columns: Sequence[str], channels: Sequence[str
     names = named_axis(columns[::step], tickangle=-90 if len(columns) > 8 else 0, tickfont_size=11)
     return figure(
         max(100, len(channels) * (30 if len(channels) <= 16 else 16)) + 130,
-        [heat, click_targets(cells["column"], cells["row"], cells["hover"]), *([] if measure else _key(_LEVELS))],
+        [
+            heat,
+            click_targets(*(cells[name].to_list() for name in ("column", "row", "hover"))),
+            *([] if measure else _key(_LEVELS)),
+        ],
         xaxis=names | {"tickvals": list(range(0, len(columns), step)), "range": [-0.5, len(columns) - 0.5]},
         yaxis=named_axis(channels, range=[len(channels) - 0.5, -0.5]),
         showlegend=measure is None,

@@ -37,7 +37,7 @@ def show(wh: Warehouse) -> None:
         if found := sample(wh, corpus, name):
             ranked = [found.columns[column] for column in by_separation(found)]
             feature = address.choose("Feature, best separating first", "feature", ranked, width=270)
-            varied = {key: title for key, title in _COLOURS.items() if found.index[key].n_unique() > 1}
+            varied = {key: title for key, title in _COLOURS.items() if found.windows[key].n_unique() > 1}
             colour_by = address.switch("Colour by", "colour", varied or {"label": "Label"}, labelled=True)
     if found:
         _charts(corpus, found, feature, colour_by)
@@ -48,7 +48,7 @@ def show(wh: Warehouse) -> None:
 def by_separation(found: Sample) -> np.ndarray:
     """Columns by the share of their variance that lies between classes, highest first."""
     _, classes, sizes = np.unique(
-        found.index["label"].fill_null("").to_numpy(), return_inverse=True, return_counts=True
+        found.windows["label"].fill_null("").to_numpy(), return_inverse=True, return_counts=True
     )
     centred = found.values - found.values.mean(axis=0, dtype=np.float64)
     sums = np.zeros((len(sizes), centred.shape[1]))
@@ -58,7 +58,7 @@ def by_separation(found: Sample) -> np.ndarray:
 
 
 def _charts(corpus: str, found: Sample, feature: str, colour_by: str) -> None:
-    index = found.index.with_columns(pl.col(pl.String).fill_null("None"))
+    index = found.windows.with_columns(pl.col(pl.String).fill_null("None"))
     values = found.values[:, found.columns.index(feature)]
 
     def open_window(point: dict[str, Any]) -> None:

@@ -55,7 +55,7 @@ def show(wh: Warehouse) -> None:
     totals = [
         ("Corpora", corpora.height),
         ("Recordings", f"{corpora['recordings'].sum():,}"),
-        ("Signal", duration(corpora["seconds"].sum())),
+        ("Signal", duration(sum(corpora["seconds"]))),
         ("Subjects", f"{corpora['subjects'].sum():,}"),
         ("Training runs", f"{corpora['runs'].sum():,}"),
         ("Last ingest", moment(max(corpora["ingested_at"], default=None))),
@@ -152,7 +152,7 @@ def _balance(wh: Warehouse) -> None:
     with title:
         put(section(f"Balance of {corpus}"))
     known = {column: sizes for column in ("mode", "subject") if (sizes := _recordings_by(wh, corpus, column)).height}
-    labels, *others = st.columns([2, *[1] * len(known)], gap="large")
+    labels, *others = st.columns([2, *(1 + (sizes.height > 10) for sizes in known.values())], gap="large")
     with labels:
         _label_balance(wh, corpus, tier)
     for place, (column, sizes) in zip(others, known.items(), strict=True):

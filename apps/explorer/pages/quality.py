@@ -16,7 +16,10 @@ _ISSUES = """
     ORDER BY list_position(['error', 'warning', 'info'], severity), count(*) OVER (PARTITION BY code), code, source_path
 """
 _PAIRS = """
-    SELECT * FROM duplicates WHERE corpus = $1 AND (corpus <> other_corpus OR recording_id < other_recording_id)
+    WITH others AS (SELECT corpus AS other_corpus, recording_id AS other_recording_id, label AS other FROM recordings)
+    SELECT duplicates.*, label, other
+    FROM duplicates JOIN recordings USING (corpus, recording_id) JOIN others USING (other_corpus, other_recording_id)
+    WHERE corpus = $1 AND (corpus <> other_corpus OR recording_id < other_recording_id)
     ORDER BY labels_agree, corpus <> other_corpus, recording_id, other_corpus, other_recording_id
 """
 _RULES = "SELECT * FROM validations WHERE corpus = $1 ORDER BY success, table_name, expectation"
@@ -33,9 +36,11 @@ def show(wh: Warehouse) -> None:
         {
             "signals": _titled("Signals", channels.count("bad"), channels.count("warn")),
             "files": _titled("Files", *(issues.filter(severity=kind).height for kind in ("error", "warning"))),
-            "duplicates": _titled("Duplicates", differ := (~pairs["labels_agree"]).sum(), pairs.height - differ),
+            "duplicates": _titled(
+                "Duplicates", differ := pairs.filter(labels_agree=False).height, pairs.height - differ
+            ),
             "splits": "Splits",
-            "validation": _titled("Validation", (~rules["success"]).sum(), 0),
+            "validation": _titled("Validation", rules.filter(success=False).height, 0),
         }
     )
     if tab == "signals":
@@ -50,7 +55,7 @@ def show(wh: Warehouse) -> None:
         _validation(rules)
 
 
-def _titled(title: str, bad: float, warned: float) -> list[object]:
+def _titled(title: str, bad: int, warned: int) -> list[object]:
     return [title, [[" ", badge(kind, f"{n:,}")] for kind, n in (("bad", bad), ("warn", warned)) if n]]
 
 
@@ -82,7 +87,10 @@ def _duplicates(pairs: pl.DataFrame) -> None:
             row["other_corpus"],
             row["channels"],
             "Exact" if row["exact"] else "Rounded, rescaled or cut",
-            badge(*_AGREEMENT[row["labels_agree"]]),
+            [
+                badge(*_AGREEMENT[row["labels_agree"]]),
+                row["label"] and row["other"] and f" {row['label']}, {row['other']}",
+            ],
         ]
         for row in rows
     ]

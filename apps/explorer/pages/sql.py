@@ -78,8 +78,8 @@ def _result(wh: Warehouse, query: str) -> None:
             ("CSV", as_csv, "text/csv"),
             ("Parquet", as_parquet, "application/vnd.apache.parquet"),
         ):
-            file = {"file_name": f"query.{title.lower()}", "mime": mime}
-            st.download_button(title, partial(encode, frame), icon=":material/download:", on_click="ignore", **file)
+            name = f"query.{title.lower()}"
+            st.download_button(title, partial(encode, frame), name, mime, icon=":material/download:", on_click="ignore")
         if was_cut:
             put(
                 muted(

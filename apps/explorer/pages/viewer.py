@@ -170,6 +170,8 @@ def _spectrum(wh: Warehouse, stretch: Stretch, chosen: list[Channel]) -> None:
     levels = {c["channel"]: decibels[:, c["position"]] for c in alike if np.isfinite(decibels[:, c["position"]]).any()}
     if levels:
         draw(signals.spectrum(hertz, levels, chosen[0]["unit"]), "Power by frequency for each channel")
+        if left_out := [channel["channel"] for channel in chosen if channel["channel"] not in levels]:
+            put(muted(f"Left out, as flat or of another kind: {', '.join(left_out)}."))
     else:
         put(nothing("The signal does not move here", "A flat signal has no spectrum. Choose other channels."))
 
