@@ -6,8 +6,10 @@ from pathlib import Path
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
+from ..schemas.thresholds import QualityThresholds
 from ..tasks.recipes import load_recipe
 from ..tasks.training import preparation_jobs, train_run
+from ..tasks.upkeep import checking_jobs
 from ..warehouse.api import Warehouse
 from ..warehouse.mirror import refresh_mirror
 from .execution import execute
@@ -23,15 +25,22 @@ def _train(warehouse: Path, corpus: str, recipe: str, overrides: Sequence[str]) 
 
 @flow(name="train-recipe", flow_run_name="{corpus}", persist_result=False)
 def train_flow(
-    warehouse: Path, corpus: str, recipe: str, overrides: Sequence[str] = (), cluster: str | None = None
+    warehouse: Path,
+    corpus: str,
+    recipe: str,
+    overrides: Sequence[str] = (),
+    cluster: str | None = None,
+    thresholds: QualityThresholds | None = None,
 ) -> str:
-    """Gives the run's id."""
+    """Gives the run's id. With `thresholds`, a tier that the run wrote is scored at once."""
     with Warehouse(warehouse) as wh:
         wh.require_corpus(corpus)
         execute(wh, preparation_jobs(wh, corpus, load_recipe(recipe, overrides)), cluster)
         wh.close()
         try:
             run_id = _train(wh.root, corpus, recipe, overrides)
+            if thresholds:
+                execute(wh, checking_jobs(wh, corpus, thresholds), cluster)
         finally:
             refresh_mirror(wh.root)
         publish_summary("train-recipe", [run_id, wh.sql("SELECT verdict FROM runs WHERE run_id = ?", [run_id]).item()])

@@ -40,10 +40,12 @@ def command(
     with open_warehouse(warehouse) as wh:
         wh.require_corpus(corpus)
         list(preparation_jobs(wh, corpus, loaded))  # Refuses a wrong channel, tier or label before a server starts.
+        thresholds = None if loaded.task == "classify" else project.quality
+        wh.close()
         with running_flows(wh.root):
             from ...flows.train import train_flow
 
-            run_id = train_flow(wh.root, corpus, recipe, overrides or [], project.cluster)
+            run_id = train_flow(wh.root, corpus, recipe, overrides or [], project.cluster, thresholds)
         show_run(wh, run_id)
     say(f"Next: `myodb explore` shows this run, and `myodb predict {run_id} PATH` labels new files.")
 

@@ -101,3 +101,20 @@ def test_electrodes_are_disturbed_in_training_only():
     layer = NewElectrodes([True], gain=0, swap=0.25)
     assert np.array_equal(layer(x), x)
     assert np.mean(layer(x, training=True).numpy() != x) == pytest.approx(0.25, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("spec", "shape", "front"),
+    [
+        (models.EnvelopeCnn(width=4), (150, 2), lambda: BandEnvelopes(1000.0, [(0, 50), (50, 500)], 5, [True, False])),
+        (models.FilterbankLda(), (60, 2), lambda: BandCovariances(250.0, [(1, 20)], 2, 4)),
+        (models.CapsuleNet(scale=0.1, blocks=1), (8, 8, 2), keras.layers.Identity),
+    ],
+    ids=["envelope-cnn", "filterbank-lda", "capsule"],
+)
+def test_models_with_our_own_layers_load_in_safe_mode(spec, shape, front, random, tmp_path):
+    first = chain(shape, [front()])
+    model = chain(shape, [first, build_network(spec, first.output_shape[1:], 3, [True, False])])
+    model.save(tmp_path / "model.keras")
+    x = random.standard_normal((3, *shape), np.float32)
+    np.testing.assert_array_equal(keras.saving.load_model(tmp_path / "model.keras", safe_mode=True)(x), model(x))
