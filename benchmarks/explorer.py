@@ -9,17 +9,17 @@ WAREHOUSE keeps what is built, for the next time. The exit status is 1 if a warm
 
 import re
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import psutil
 from playwright.sync_api import Page, sync_playwright
 from support import corpora_folder
 
@@ -122,31 +122,41 @@ def explorer(root: Path) -> Iterator[Page]:
             server.terminate()
 
 
-def seconds_to(page: Page, path: str) -> float:
-    start = time.perf_counter()
+def cpu_seconds() -> float:
+    """Of the server and the browser together."""
+    total = 0.0
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            total += sum(child.cpu_times()[:4])
+    return total
+
+
+def visit(page: Page, path: str) -> tuple[float, float]:
+    """Seconds on the clock, and of CPU."""
+    cpu, start = cpu_seconds(), time.perf_counter()
     page.evaluate(_FOLLOW, path)
-    page.wait_for_function(_READY, arg=path, polling=25)
-    seconds = time.perf_counter() - start
+    page.wait_for_function(_READY, arg=path, polling=50)
+    seconds, cpu = time.perf_counter() - start, cpu_seconds() - cpu
     if page.get_by_test_id("stException").count() or page.get_by_text("This view cannot be shown").count():
         sys.exit(f"{path} failed: {page.get_by_test_id('stMain').inner_text()}")
-    return seconds
+    return seconds, cpu
 
 
 def measure(root: Path) -> bool:
     with Warehouse(root) as wh:
         run = build(wh)
-    visits, returns = {}, []
+    print(f"{'View':<28}{'first (s)':>11}{'of CPU':>8}{'warm (s)':>11}{'of CPU':>8}{'warm / lightest':>17}")
+    slowest = 0.0
     with explorer(root) as page:
         for title, path in VIEWS.items():
-            times = [(seconds_to(page, path.format(run=run)), seconds_to(page, LIGHTEST)) for _ in range(4)]
-            visits[title] = times[0][0], statistics.median(there for there, _ in times[1:])
-            returns += [back for _, back in times]
-    lightest = statistics.median(returns)
-    print(f"{'View':<28}{'first (s)':>10}{'warm (s)':>10}{'warm / lightest':>17}")
-    for title, (first, warm) in visits.items():
-        print(f"{title:<28}{first:>10.2f}{warm:>10.2f}{warm / lightest:>17.1f}")
-    slowest = max(warm for _, warm in visits.values())
-    print(f"The lightest view takes {lightest:.2f} s, and the slowest warm one {slowest / LIMIT_S:.0%} of the limit.")
+            times = np.array([(*visit(page, path.format(run=run)), *visit(page, LIGHTEST)) for _ in range(4)])
+            (first, first_cpu), (warm, cpu, lightest, _) = times[0, :2], np.median(times[1:], axis=0)
+            print(
+                f"{title:<28}{first:>11.2f}{first_cpu:>8.2f}{warm:>11.2f}{cpu:>8.2f}{warm / lightest:>17.1f}",
+                flush=True,
+            )
+            slowest = max(slowest, warm)
+    print(f"The slowest warm view takes {slowest / LIMIT_S:.0%} of the limit of {LIMIT_S:g} s.")
     return slowest <= LIMIT_S
 
 

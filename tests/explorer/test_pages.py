@@ -97,6 +97,7 @@ def test_the_overview_counts_the_demo_marks_it_and_puts_faults_first(visit, demo
 def test_recordings_open_on_the_worst_and_say_why(visit, demo):
     page = visit(demo, "recordings", corpus="sim-limb")
     assert re.search("4Nsen Simulated .* What is wrong ST : railed", page.text)
+    assert re.search("1Nsen Warning .* 2Nsen Warning|2Nsen Warning .* 1Nsen Warning", page.text)
     captions = [note["text"] for note in page.charts[0]["layout"]["annotations"]]
     assert [re.sub("<[^>]*>", "", caption).split()[:2] for caption in captions[3:5]] == [["ST", "mV"], ["FX", "deg"]]
 

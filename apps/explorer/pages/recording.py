@@ -3,6 +3,8 @@
 from collections import defaultdict
 from typing import Any
 
+import polars as pl
+
 from ....warehouse.api import Warehouse
 from .. import address, reads
 from ..controls import recording_link, simulated_badge
@@ -22,10 +24,8 @@ _FAULTS = """
     WHERE corpus = $1 AND recording_id = $2 AND verdict <> 'ok'
     ORDER BY verdict, is_tier, name
 """
-_COPIES = """
-    SELECT other_corpus, other_recording_id, labels_agree FROM duplicates WHERE corpus = $1 AND recording_id = $2
-    ORDER BY ALL
-"""
+# For the whole corpus: the view costs as much for one recording, and this is read once for all of them.
+_COPIES = "SELECT recording_id, other_corpus, other_recording_id, labels_agree FROM duplicates WHERE corpus = $1"
 _FILE_WARNINGS = "SELECT message FROM ingest_issues WHERE corpus = $1 AND source_path = $2 AND severity <> 'info'"
 _PREDICTION = """
     SELECT recipe, metric, p.* FROM predictions p JOIN runs USING (run_id)
@@ -62,7 +62,7 @@ def _findings(wh: Warehouse, row: dict[str, Any]) -> Html | None:
     for fault in faults:
         alike[fault["is_tier"], fault["reasons"]].append(named(fault["name"]) if fault["is_tier"] else fault["name"])
     lines: list[Any] = [[tag("b", ", ".join(names)), f": {reasons}"] for (_, reasons), names in alike.items()]
-    copies = reads.rows(wh, _COPIES, *key)
+    copies = reads.sql(wh, _COPIES, key[0]).filter(recording_id=key[1]).sort(pl.all()).to_dicts()
     for copy in copies:
         other = recording_link(copy["other_corpus"], copy["other_recording_id"])
         where = copy["other_corpus"] != row["corpus"] and f" in {copy['other_corpus']}"

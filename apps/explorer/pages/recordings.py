@@ -29,16 +29,19 @@ _RECORDINGS = """
         SELECT recording_id, count(*) FILTER (verdict = 'bad') AS bad_tiers,
             count(*) FILTER (verdict = 'warn') AS warned_tiers, sum(1 - score) AS mislabelled
         FROM alignment_quality WHERE corpus = $1 GROUP BY ALL
+    ), copies AS (
+        SELECT recording_id, bool_or(labels_agree IS false) AS conflicts FROM duplicates WHERE corpus = $1 GROUP BY ALL
     )
     SELECT recording_id, subject, session, mode, label, split, transcript, duration_s,
         CASE
-            WHEN bad_channels > 0 OR bad_tiers > 0 THEN 'bad'
-            WHEN warned_channels > 0 OR warned_tiers > 0 THEN 'warn'
+            WHEN bad_channels > 0 OR bad_tiers > 0 OR conflicts THEN 'bad'
+            WHEN warned_channels > 0 OR warned_tiers > 0 OR conflicts IS NOT NULL THEN 'warn'
             WHEN bad_channels = 0 THEN 'ok'
         END AS verdict
     FROM (FROM recordings WHERE corpus = $1) LEFT JOIN signals USING (recording_id) LEFT JOIN tiers USING (recording_id)
-    ORDER BY coalesce(bad_channels, 0) DESC, coalesce(bad_tiers, 0) DESC,
-        coalesce(warned_channels, 0) + coalesce(warned_tiers, 0) DESC,
+    LEFT JOIN copies USING (recording_id)
+    ORDER BY coalesce(bad_channels, 0) DESC, coalesce(bad_tiers, 0) + (conflicts IS true)::INT DESC,
+        coalesce(warned_channels, 0) + coalesce(warned_tiers, 0) + (conflicts IS NOT NULL)::INT DESC,
         coalesce(spoilt, 0) + coalesce(mislabelled, 0) DESC, recording_id
 """
 _WITH_SEGMENT = """
