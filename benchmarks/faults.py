@@ -55,7 +55,7 @@ def _write_in_child(root: Path, raw: Path, started) -> None:
     from myodb.tasks.validation.suites import load
 
     load()
-    started.set()
+    started.send(True)
     try:
         write(root, raw)
     except OSError as error:
@@ -65,10 +65,10 @@ def _write_in_child(root: Path, raw: Path, started) -> None:
 def start_writer(root: Path, raw: Path):
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["__main__", "great_expectations", "zarr", "scipy.signal", "pandas"])
-    started = context.Event()
+    has_started, started = context.Pipe(duplex=False)
     writer = context.Process(target=_write_in_child, args=(root, raw, started))
     writer.start()
-    started.wait(300)
+    assert has_started.poll(300), "the writer did not start"
     return writer
 
 

@@ -51,7 +51,9 @@ def refresh_project(project: str, warehouse: str) -> ProjectReport:
             with _isolated(wh, report, f"{step.corpus}, {step.recipe}"):
                 current = plan.run_if_current(wh, step)
                 wh.close()
-                run_id = current or train_flow(wh.root, step.corpus, step.recipe, step.overrides, settings.cluster)
+                run_id = current or train_flow(
+                    wh.root, step.corpus, step.recipe, step.overrides, settings.cluster, settings.quality
+                )
                 report.steps.append(plan.training_line(step, run_id, trained=not current))
     return report
 
@@ -62,7 +64,7 @@ def train_on_demand(project: str, warehouse: str, recipe: str, corpus: str, over
     settings, wh = _open(project, warehouse)
     if recipe.endswith((".yaml", ".yml")):
         recipe = str(Path(project).parent / recipe)
-    return train_flow(wh.root, corpus, recipe, overrides or [], settings.cluster)
+    return train_flow(wh.root, corpus, recipe, overrides or [], settings.cluster, settings.quality)
 
 
 def _open(project: str, warehouse: str) -> tuple[Project, Warehouse]:
