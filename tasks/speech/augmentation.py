@@ -63,6 +63,6 @@ def draw(
     versions: Sequence[Sequence[Utterance]], cuttable: Collection[str], random: np.random.Generator
 ) -> list[Utterance]:
     """An epoch: one version of each utterance, and half of the `cuttable` ones cut to a run of words."""
-    chosen = [own[random.integers(len(own))] for own in versions]
+    chosen = [own[int(random.integers(len(own)))] for own in versions]
     is_cut = [u.recording.recording_id in cuttable and random.random() < 0.5 for u in chosen]
     return [(word_run(u, random) if cut else None) or u for u, cut in zip(chosen, is_cut, strict=True)]

@@ -82,6 +82,8 @@ def train(wh: Warehouse, corpus: str, data: Dataset, recipe: SpeechRecipe, folde
         SHUFFLED: [corrector.correct(speller.spell(u.time_shuffled(random)), weight) for u in data.test],
     }
     notes = [f"Word correction was tuned on dev: language weight {weight:g}, {dev_rate:.1%} word errors there."]
+    if hurried := sum(steps_needed(speller.labels(u.words)) > n_steps(u.frames) for u in data.train):
+        notes.append(f"{hurried:,} training utterances have over 33 characters a second, and were left out.")
     if "words" in recipe.augment:
         notes.append(
             f"Runs of words were cut from the {len(cuttable):,} training utterances with a word tier rated ok."

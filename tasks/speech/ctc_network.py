@@ -22,12 +22,45 @@ def n_steps(frames: np.ndarray) -> int:
     return -(-len(frames) // STRIDE)
 
 
+class BidirectionalLstm(keras.layers.Layer):
+    """On TensorFlow's fused kernel: Keras's own LSTM loops in the graph, and takes a third longer on a CPU."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.width = width
+
+    def build(self, shape: tuple[int, ...]) -> None:
+        # The gates are in the order input, forget, cell, output. The forget gate starts open.
+        bias = keras.initializers.Constant(np.repeat([0.0, 1.0, 0.0, 0.0], self.width))
+        self.kernels = [self.add_weight(shape=(shape[-1] + self.width, 4 * self.width)) for _ in range(2)]
+        self.biases = [self.add_weight(shape=(4 * self.width,), initializer=bias) for _ in range(2)]
+
+    def compute_output_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        return (*shape[:-1], 2 * self.width)
+
+    def call(self, x: Tensor) -> Tensor:
+        by_time = tf.transpose(x, [1, 0, 2])
+        return tf.transpose(tf.concat([self._run(by_time, 0), self._run(by_time[::-1], 1)[::-1]], -1), [1, 0, 2])
+
+    def _run(self, x: Tensor, direction: int) -> Tensor:
+        start, no_peephole = tf.zeros((tf.shape(x)[1], self.width)), tf.zeros(self.width)
+        return tf.raw_ops.BlockLSTMV2(
+            seq_len_max=tf.shape(x, tf.int64)[0],
+            x=x,
+            cs_prev=start,
+            h_prev=start,
+            w=self.kernels[direction],
+            b=self.biases[direction],
+            **dict.fromkeys(("wci", "wcf", "wco"), no_peephole),
+        ).h
+
+
 class CtcNetwork:
     def __init__(self, n_columns: int, n_labels: int, settings: Network, seed: int) -> None:
         keras.utils.set_random_seed(seed)
         layers = [keras.Input((None, STRIDE * n_columns)), keras.layers.Dense(settings.width, "relu")]
         for _ in range(settings.layers[0]):
-            layers += [keras.layers.Bidirectional(keras.layers.LSTM(settings.width, return_sequences=True))]
+            layers += [BidirectionalLstm(settings.width)]
             layers += [keras.layers.LayerNormalization(), keras.layers.Dropout(settings.dropout)]
         self.model = keras.Sequential([*layers, keras.layers.Dense(n_labels)])
         frames, whole = tf.TensorSpec(self.model.input_shape), tf.TensorSpec([None], tf.int32)

@@ -90,7 +90,7 @@ def train(data: Dataset, recipe: SpeechRecipe, folder: Path, progress: Progress)
     groups += class_rows("main", answers["main"])
     labelled = index.with_columns(truth=pl.Series(phones).gather(truth.clip(0)), **_said(phones, probabilities))
     predictions = labelled.filter(truth > 0).select(_PREDICTION_COLUMNS, fold=0)
-    tables = {"metrics": metrics, "group_metrics": groups, "predictions": predictions}
+    tables: report.Tables = {"metrics": metrics, "group_metrics": groups, "predictions": predictions}
     return report.outcome(recipe, data, "accuracy", tables, _findings(recipe, data.tier, metrics, groups))
 
 

@@ -45,6 +45,8 @@ def plan_grammars(
     else:
         test_model = dev_model = load_language_model(settings.model, {*vocabulary, *words_in(data.seen)})
     sayable = [(list(usable(words)), utterances) for words, utterances in groups]
+    if not any(words for words, _ in sayable):
+        raise UsageError("No word of the dev part is in the corpus's lexicon or CMUdict. Check the transcripts.")
     return Grammars(
         compile_grammar(test_model, vocabulary),
         [(compile_grammar(dev_model, words), utterances) for words, utterances in sayable if words],

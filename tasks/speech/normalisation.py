@@ -1,7 +1,7 @@
 """Electrodes move between sessions and effort differs between modes: each has its own scale, learned in training."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from ...schemas.recording import Recording
 
 # (subject, session, mode)
 Group = tuple[str | None, str | None, str | None]
+Name = tuple[str | None, ...]
 _MOST_DEVIATIONS = 8
 
 
@@ -48,8 +49,8 @@ class Normaliser:
         return ((_compress(frames, knee, self.n_signed) - mean) / deviation).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
 
     @property
-    def _names(self) -> list[list[Sequence[str | None]]]:
-        return [list(dict.fromkeys(g[part] for g in self.groups if any(g[part]))) for part in _PARTS]
+    def _names(self) -> list[list[Name]]:
+        return [list(dict.fromkeys(filter(any, names))) for names in zip(*map(_identifying, self.groups), strict=True)]
 
     @property
     def identity_sizes(self) -> list[int]:
@@ -57,11 +58,13 @@ class Normaliser:
 
     def identity(self, recording: Recording) -> list[int]:
         """The numbers of its subject, session and mode; 0 for one that training did not see."""
-        own = [group_of(recording)[part] for part in _PARTS]
+        own = _identifying(group_of(recording))
         return [names.index(name) + 1 if name in names else 0 for name, names in zip(own, self._names, strict=True)]
 
 
-_PARTS = (slice(0, 1), slice(0, 2), slice(2, 3))
+def _identifying(group: Group) -> tuple[Name, Name, Name]:
+    subject, session, mode = group
+    return (subject,), (subject, session), (mode,)
 
 
 def _compress(frames: np.ndarray, knee: np.ndarray, n_signed: int) -> np.ndarray:

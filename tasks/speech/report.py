@@ -15,6 +15,7 @@ from .error_rates import GROUPINGS, SHUFFLED, Row, describe, group_name
 from .grammar import Grammar
 
 Finding = tuple[Trust, str]
+Tables = Mapping[str, pl.DataFrame | Sequence[Row]]
 _LANGUAGE_MODELS = {"english": "general English", "transcripts": "the training transcripts"}
 
 
@@ -22,7 +23,7 @@ def outcome(
     recipe: SpeechRecipe,
     data: Dataset,
     metric: str,
-    tables: Mapping[str, pl.DataFrame | Sequence[Row]],
+    tables: Tables,
     findings: Iterable[Finding],
 ) -> Outcome:
     """Adds what every task shares: the protocol's columns, and findings on the split."""
@@ -71,7 +72,7 @@ def recogniser_outcome(
     rows = error_rates.transcriptions(data, hypotheses)
     metrics, groups = list(error_rates.metric_rows(rows, recipe.seed)), list(error_rates.group_rows(rows))
     predictions = rows.filter(model="main").select("recording_id", truth="reference", predicted="hypothesis", fold=0)
-    tables: dict[str, pl.DataFrame | Sequence[Row]] = {
+    tables: Tables = {
         "metrics": metrics,
         "group_metrics": groups,
         "predictions": predictions,

@@ -107,6 +107,18 @@ def test_the_discriminant_agrees_with_scikit_learn(monkeypatch):
     assert abs(correlation) > 0.9999
 
 
+def test_the_fused_lstm_equals_the_one_in_keras():
+    from myodb.tasks.speech.ctc_network import BidirectionalLstm, keras
+
+    x = noise(14).reshape(2, 7, 3).astype(np.float32)
+    ours, theirs = BidirectionalLstm(4), keras.layers.Bidirectional(keras.layers.LSTM(4, return_sequences=True))
+    found = ours(x)
+    theirs.build(x.shape)
+    directions = zip(ours.kernels, ours.biases, strict=True)
+    theirs.set_weights([part.numpy() for kernel, bias in directions for part in (kernel[:3], kernel[3:], bias)])
+    np.testing.assert_allclose(found, theirs(x), atol=1e-5)
+
+
 def test_hum_adds_and_band_stop_removes_only_their_frequencies():
     samples = noise(6000)
     spectrum = np.abs(np.fft.rfft(samples, axis=0))
