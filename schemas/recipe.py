@@ -41,6 +41,7 @@ class Training(Strict):
     l2: the penalty on squared weights.
     label_noise: q of the generalised cross-entropy (1 - p^q) / q, which gives up on windows that look mislabelled;
         0 is the usual cross-entropy.
+    ensemble: train this many networks from different starts, and average their logits.
     """
 
     epochs: int = Field(30, ge=1, le=100_000)
@@ -51,6 +52,7 @@ class Training(Strict):
     patience: int | None = Field(None, ge=1)
     l2: float = Field(0.0, ge=0, allow_inf_nan=False)
     label_noise: float = Field(0.0, ge=0, le=1)
+    ensemble: int = Field(1, ge=1, le=100)
 
     @model_validator(mode="after")
     def _plateau_has_patience(self) -> Self:

@@ -1,5 +1,6 @@
 """Controls: what can be guessed from things that should not tell the class."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -60,7 +61,9 @@ def probe(inputs: np.ndarray, labels: np.ndarray, split: Split, seed: int) -> np
 
     train = np.random.default_rng(seed).permutation(split.train)[:_MAX_PROBE_ROWS]
     trees = ExtraTreesClassifier(50, max_features=None, min_samples_leaf=3, random_state=seed)
-    return trees.fit(inputs[train], labels[train]).predict(inputs[split.test])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The number of unique classes")  # Once for each tree, on a small corpus.
+        return trees.fit(inputs[train], labels[train]).predict(inputs[split.test])
 
 
 def classes_in_blocks(index: pl.DataFrame) -> bool:

@@ -114,7 +114,7 @@ def class_rows(model: str, answers: Answers) -> Iterator[Row]:
         for numbers in (truth, predicted, truth[truth == predicted])
     )
     scores = {"precision": _ratio(right, said), "recall": _ratio(right, true), "f1": _ratio(2 * right, true + said)}
-    for number in np.flatnonzero(true + said):
+    for number in np.flatnonzero(true + said).tolist():
         about = {"model": model, "grouping": "class", "group_name": answers.classes[number]}
         for metric, values in scores.items():
             yield about | {"metric": metric, "value": values[number], "support": int(true[number])}

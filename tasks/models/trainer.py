@@ -63,10 +63,26 @@ class Trainer:
         self._epoch = tf.function(self._run_epoch, input_signature=signature, autograph=False)
 
     def fit(self, train: Examples, validation: Examples | None, training: Training) -> tuple[keras.Model, Curve]:
-        """A trained network of its own, and each epoch's loss and accuracy."""
+        """A trained network of its own, and each epoch's loss and accuracy (of an ensemble, its first member's)."""
+        members = [self._fit_member(train, validation, training, number) for number in range(training.ensemble)]
+        if len(members) == 1:
+            return members[0]
+        inputs = keras.Input(train.x.shape[1:])
+        return keras.Model(inputs, keras.layers.Average()([network(inputs) for network, _ in members])), members[0][1]
+
+    def _restart(self, member: int) -> None:
         for variable, value in self._start:
             variable.assign(value)
-        x, y, random = tf.constant(train.x), tf.constant(train.y, tf.int64), np.random.default_rng(self._seed)
+        if member:
+            keras.utils.set_random_seed(self._seed + member)
+            for variable, fresh in zip(self._network.variables, self._build().variables, strict=True):
+                variable.assign(fresh.numpy())
+
+    def _fit_member(
+        self, train: Examples, validation: Examples | None, training: Training, member: int
+    ) -> tuple[keras.Model, Curve]:
+        self._restart(member)
+        x, y, random = tf.constant(train.x), tf.constant(train.y, tf.int64), np.random.default_rng(self._seed + member)
         steps = math.ceil(len(train.y) / training.batch_size)
         curve: Curve = []
         best_loss, best_epoch, best_weights, rate = math.inf, 0, None, training.learning_rate

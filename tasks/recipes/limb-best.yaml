@@ -19,6 +19,7 @@ training:
   learning_rate: 0.004
   schedule: cosine
   label_noise: 0.6  # A whole file has one label, pauses included.
+  ensemble: 3
 
 evaluation:
   protocols: [by-subject]

@@ -41,6 +41,8 @@ def train_classifier(
     by_protocol = [trial.tables() for trial in trials.values()]
     tables = {name: pl.concat([own[name] for own in by_protocol]) for name in by_protocol[0]}
     trust, verdict = judge(tables["metrics"], strictest, _facts(data, trials[strictest]))
+    if data.spec.windows != recipe.windows:
+        verdict += f"\nEvery segment is shorter than windows.size ({recipe.windows.size}), so each was one window."
     return Outcome(strictest, "accuracy", trust, verdict, tables, recipe.published)
 
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from ...schemas.cleaning import Resample
 from ...schemas.errors import MyodbError, UsageError
-from ...schemas.features import FeatureSpec, Raw
+from ...schemas.features import FeatureSpec, Raw, Windows, in_samples
 from ...schemas.recipe import ClassifyRecipe
 from ...warehouse.api import Warehouse
 from ..evaluation.protocols import codes, connected
@@ -24,6 +24,9 @@ _COPIES = "SELECT recording_id, other_recording_id FROM duplicates WHERE corpus 
 _WORDS = """
     SELECT recording_id, start_sample AS word_start, label AS word FROM segments WHERE corpus = ? AND tier = 'word'
     ORDER BY start_sample
+"""
+_LONGEST_SEGMENT = """
+    SELECT max(stop_sample - start_sample), max(stop_s - start_s) FROM segments WHERE corpus = ? AND tier = ?
 """
 _CHANNELS = """
     SELECT recording_id, channel, kind, unit, sample_rate_hz, rate_origin, max(sample_rate_hz) FILTER (s.position = 0)
@@ -68,8 +71,20 @@ class Dataset:
         return next((step.rate_hz for step in reversed(self.spec.clean) if isinstance(step, Resample)), stored)
 
 
+def feature_spec(wh: Warehouse, corpus: str, recipe: ClassifyRecipe) -> FeatureSpec:
+    """The recipe's, except that flat features take whole segments where every one is shorter than the window."""
+    spec = recipe.feature_spec
+    size = spec.windows.size
+    if size is None or spec.is_tensor or spec.windows.over != "segments":
+        return spec
+    samples, seconds = wh.sql(_LONGEST_SEGMENT, [corpus, resolve_spec(wh, corpus, spec).select.tier]).row(0)
+    if samples is None or in_samples(size, samples / seconds) <= samples:
+        return spec
+    return spec.model_copy(update={"windows": Windows()})
+
+
 def load_dataset(wh: Warehouse, corpus: str, recipe: ClassifyRecipe) -> Dataset:
-    spec = resolve_spec(wh, corpus, recipe.feature_spec)
+    spec = resolve_spec(wh, corpus, feature_spec(wh, corpus, recipe))
     features = load_features(wh, corpus, recipe.name)
     if features.index.is_empty():
         causes = ", ".join(f"{count} {cause.replace('_', ' ')}" for cause, count in features.skipped.items())

@@ -37,7 +37,8 @@ class Fitter:
     def on_shuffled_labels(self, like: Fit, protocol: str, rows: np.ndarray) -> Fit:
         """The same model for a fifth of the epochs: there is nothing to learn, and a leak would show at once."""
         point, spec, training = self._settings_of(like)
-        training = training.model_copy(update={"epochs": max(1, training.epochs // _SHUFFLED_EPOCH_SHARE)})
+        epochs = max(1, training.epochs // _SHUFFLED_EPOCH_SHARE)
+        training = training.model_copy(update={"epochs": epochs, "ensemble": 1})
         labels = self._data.labels.copy()
         labels[rows] = np.random.default_rng([self._recipe.seed, int(rows.sum())]).permutation(labels[rows])
         return self._fit([(point, spec, training)], protocol, rows, self._data.values, labels)

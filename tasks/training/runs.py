@@ -20,6 +20,7 @@ from ..features import feature_job, resolve_spec
 from ..jobs import Job, fingerprint, inputs, run_jobs
 from ..recipes import Recipe
 from ..validation import require_valid
+from .dataset import feature_spec
 
 Progress = Callable[[str, int, int], None]
 Run = dict[str, Any]
@@ -28,7 +29,7 @@ Run = dict[str, Any]
 def preparation_jobs(wh: Warehouse, corpus: str, recipe: Recipe) -> Iterator[Job]:
     """The feature table that a classifier needs. `train_run` builds it too, but on one core."""
     if isinstance(recipe, ClassifyRecipe):
-        yield feature_job(wh, corpus, recipe.name, recipe.feature_spec)
+        yield feature_job(wh, corpus, recipe.name, feature_spec(wh, corpus, recipe))
 
 
 def train_run(wh: Warehouse, corpus: str, recipe: Recipe, progress: Progress | None = None) -> str:

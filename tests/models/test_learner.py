@@ -34,6 +34,14 @@ def test_a_reused_graph_keeps_nothing_of_the_last_fit(learner):
     assert all(map(np.array_equal, first.network.get_weights(), again.network.get_weights()))
 
 
+def test_an_ensemble_averages_networks_from_different_starts(learner):
+    x, single = blobs(1).x, fit(learner, blobs(0), epochs=2).network
+    ensemble = fit(learner, blobs(0), epochs=2, ensemble=2).network
+    first, second = (member(x).numpy() for member in ensemble.layers[1:3])
+    assert np.array_equal(first, single(x)) and not np.allclose(first, second, atol=0.1)
+    np.testing.assert_allclose(ensemble(x), (first + second) / 2, atol=1e-6)
+
+
 def test_early_stopping_keeps_the_best_epoch(learner):
     found = fit(learner, blobs(0), blobs(1), epochs=200, patience=4)
     losses = [epoch["val_loss"] for epoch in found.curve]

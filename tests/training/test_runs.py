@@ -131,6 +131,13 @@ def test_a_run_with_a_model_for_each_subject_asks_which(wh, drift_run):
     assert set(predict(wh, drift_run, [new], "q")["predicted"]) == {"no"}
 
 
+def test_segments_shorter_than_the_window_are_taken_whole(wh):
+    overrides = [*QUICK, "name=whole", "windows={size: 2s}", "evaluation.folds=1"]
+    run = train_run(wh, "interleaved", load_recipe("lda", overrides))
+    assert "each was one window" in find_run(wh, run)["verdict"]
+    assert stored(wh, run).select(pl.col("stop_sample") - pl.col("start_sample")).to_series().to_list() == [200] * 18
+
+
 def test_a_failed_run_is_recorded_and_has_no_model(wh):
     with pytest.raises(UsageError, match="by-session cannot be used"):
         train_run(wh, "blocks", load_recipe("lda", [*QUICK, "name=doomed", "evaluation.protocols=by-session"]))
