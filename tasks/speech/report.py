@@ -92,6 +92,8 @@ def _score_findings(data: Dataset, metrics: Sequence[Row], groups: Sequence[Row]
         f"The word error rate is {overall(metrics, 'main', 'wer')} on {len(data.test):,} utterances of "
         f"{sentences:,} sentences, as the mean over sessions{by_mode}.",
     )
+    if overall(metrics, "main", "wer").high >= 1:
+        yield "bad", "It does not clearly make fewer word errors than saying nothing would."
     control = f"On time-shuffled signal the same decoder has {overall(metrics, SHUFFLED, 'wer').value:.1%}"
     if overall(metrics, SHUFFLED, "wer_gap").low > 0:
         yield "ok", f"{control}."

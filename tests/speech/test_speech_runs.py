@@ -14,7 +14,11 @@ from myodb.tasks.readers import read_path
 from myodb.tasks.recipes import load_recipe
 from myodb.tasks.simulation import SIMULATIONS, write_if_changed
 from myodb.tasks.speech.dataset import load_dataset
+from myodb.tasks.speech.error_rates import SHUFFLED
+from myodb.tasks.speech.grammar import compile_grammar
 from myodb.tasks.speech.language import plan_grammars
+from myodb.tasks.speech.language_model import count_model
+from myodb.tasks.speech.report import recogniser_outcome
 from myodb.tasks.speech.stored import Stored
 from myodb.tasks.training import current_run, model_folder, predict, train_run
 from myodb.warehouse.api import Warehouse
@@ -67,6 +71,15 @@ def test_the_hybrid_recognises_new_sentences_and_its_control_does_not(wh, hybrid
     assert tested.equals(wh.sql("SELECT recording_id FROM recordings WHERE split = 'test' ORDER BY 1"))
     by_set = wh.sql("SELECT avg(wer) FROM error_rates WHERE run_id = ? AND model = 'main'", [hybrid]).item()
     assert by_set == pytest.approx(score(wh, hybrid, "wer"))
+
+
+def test_beating_a_worse_control_is_not_enough(wh):
+    recipe = load_recipe("uka-hybrid", BRIEF)
+    data = load_dataset(wh, "sim", recipe, lambda *_: None)
+    said = {model: [["X"] * (len(u.words) + extra) for u in data.test] for model, extra in [("main", 0), (SHUFFLED, 3)]}
+    outcome = recogniser_outcome(recipe, data, compile_grammar(count_model([]), ["X"]), said, [], [])
+    assert outcome.trust == "bad"
+    assert "saying nothing" in outcome.verdict.splitlines()[0]
 
 
 def test_raw_files_are_transcribed_as_stored(wh, hybrid, raw):
