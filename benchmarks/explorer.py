@@ -72,7 +72,7 @@ _FOLLOW = """path => {
 _READY = """path => decodeURIComponent(location.href).endsWith('/' + path)
     && document.querySelector('[data-test-script-state="notRunning"]')
     && !document.querySelector('[data-testid=stSkeleton], [data-stale=true]')
-    && document.body.innerText.includes("has no run 'none'") == path.endsWith('=none')
+    && document.body.textContent.includes("has no run 'none'") == path.endsWith('=none')
     && [...document.querySelectorAll('[data-testid=stPlotlyChart]')].every(chart => chart.querySelector('.main-svg'))"""
 
 
@@ -114,7 +114,7 @@ def explorer(root: Path) -> Iterator[Page]:
                 sys.exit("The explorer did not start.")
             browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=_QUIET)
             page = browser.new_page(viewport={"width": 1440, "height": 900})
-            page.set_default_timeout(300_000)
+            page.set_default_timeout(120_000)
             page.goto(f"{announced[0]}/{LIGHTEST}")
             page.wait_for_function(_READY, arg=LIGHTEST)
             yield page

@@ -3,6 +3,7 @@
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
 import streamlit as st
@@ -25,7 +26,6 @@ PAGES = {
 }
 _HOME = "overview"
 _FOLDER = Path(__file__).parent
-_POLL_S = 3
 
 
 def main() -> None:
@@ -36,12 +36,10 @@ def main() -> None:
         for name, title in PAGES.items()
     }
     page = st.navigation(list(pages.values()), position="hidden")
-    if followed := _followed_link():
+    _script("router")
+    if followed := st.session_state.pop("followed", None):
         parts = urlsplit(followed)
-        target, selection = pages.get(parts.path.removeprefix("./"), pages[_HOME]), parse_qs(parts.query)
-        if target.url_path != page.url_path:
-            st.switch_page(target, query_params=selection)
-        st.query_params.from_dict(selection)
+        st.switch_page(pages[parts.path.removeprefix("./") or _HOME], query_params=parse_qs(parts.query))
     page.run()
 
 
@@ -79,14 +77,13 @@ def _navigation(current: str, wh: Warehouse) -> None:
     put(tag("nav", tag("b", "myodb"), links, tag("span", wh.root.name, title=str(wh.root)), css="bar"))
 
 
-def _followed_link() -> str | None:
-    router = st.components.v2.component("myodb_router", js=_asset("router.js"))
-    clicked = router(key="router", on_followed_change=lambda: None).get("followed")
-    return st.session_state.pop("followed", None) or clicked
+def _script(name: str, **callbacks: Any) -> None:
+    st.components.v2.component(f"myodb_{name}", js=_asset(f"{name}.js"))(key=name, **callbacks)
 
 
-@st.fragment(run_every=_POLL_S)
+@st.fragment
 def _watch(live: Warehouse, shown: object) -> None:
+    _script("ticker", on_tick_change=lambda: None)
     try:
         is_current = reads.commit_of(live) == shown
     except MyodbError:

@@ -1,11 +1,12 @@
-// Hands clicks on the explorer's own links to Python, so that following one does not reload the page.
+// Follows the explorer's own links as steps in the browser's history, which Streamlit does without a reload.
 // They stay real links: a middle click or Ctrl-click opens a new tab as usual.
-export default function ({ setTriggerValue }) {
+export default function () {
   const follow = (event) => {
     const link = event.target.closest?.("a.link");
     if (!link || event.button || event.ctrlKey || event.metaKey || event.shiftKey || event.altKey) return;
     event.preventDefault();
-    setTriggerValue("followed", link.getAttribute("href"));
+    history.pushState({}, "", link.href);
+    dispatchEvent(new PopStateEvent("popstate", { state: {} }));
     if (!link.closest(".stay")) document.querySelector('[data-testid="stMain"]')?.scrollTo(0, 0);
   };
 

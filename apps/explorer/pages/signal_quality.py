@@ -13,7 +13,7 @@ from ..controls import paged, recording_link, signal_address
 from ..markup import badge, code, nothing, notice, put, section, table
 from ..wording import named, sentence
 
-_MOST_CELLS, _MOST_COLUMNS = 4000, 300
+_MOST_CELLS, _MOST_COLUMNS = 2400, 200
 _VERDICT = "verdict"
 # Each measure's title, and whether it is low values that are bad.
 _MEASURES = {
@@ -45,7 +45,7 @@ def show(wh: Warehouse, corpus: str) -> None:
     if channels.is_empty():
         put(nothing("No EMG channel has been measured", code("myodb ingest"), " measures each one that it stores."))
         return
-    _heat_map(corpus, channels)
+    _heat_map(wh, corpus, channels)
     faulty = channels.filter(pl.col("level") > 0).with_columns(pl.col("codes").str.split(" "))
     if faulty.is_empty():
         put(notice("ok", f"All {channels.height:,} channels pass every check"))
@@ -64,15 +64,12 @@ def show(wh: Warehouse, corpus: str) -> None:
     put(table(["", "Recording", "Channel", "Why"], lines), pager)
 
 
-def _heat_map(corpus: str, channels: pl.DataFrame) -> None:
+def _heat_map(wh: Warehouse, corpus: str, channels: pl.DataFrame) -> None:
     measures = [name for name in _MEASURES if channels[name].is_not_null().any()]
     title, menu = st.columns([3, 1], vertical_alignment="bottom")
     with menu:
         measure = address.choose("Colour by", "measure", measures, show=lambda name: _MEASURES[name][0])
-    recordings = channels["recording_id"].unique().sort()
-    names = channels.sort("position", "channel")["channel"].unique(maintain_order=True).to_list()
-    merged = -(-len(recordings) // max(1, min(_MOST_COLUMNS, _MOST_CELLS // len(names))))
-    cells = worst_cells(channels, names, merged, measure)
+    cells, firsts, names, merged = _grid(wh, corpus, measure)
     with title:
         columns = "" if merged == 1 else f"A column shows the worst of {merged:,} neighbouring recordings. "
         put(section("Recordings by channel", f"{columns}Click a cell to see its signal."))
@@ -80,8 +77,18 @@ def _heat_map(corpus: str, channels: pl.DataFrame) -> None:
     def open_recording(point: dict[str, Any]) -> None:
         address.follow(signal_address(corpus, cells["recording_id"][point["point_index"]]))
 
-    chart = heat_map(cells, recordings[::merged].to_list(), names, None if measure == _VERDICT else measure)
+    chart = heat_map(cells, firsts, names, None if measure == _VERDICT else measure)
     draw(chart, "Heat map of recordings by channel", open_recording)
+
+
+@reads.per_commit
+def _grid(wh: Warehouse, corpus: str, measure: str) -> tuple[pl.DataFrame, list[str], list[str], int]:
+    """The cells, each column's first recording, the channels, and how many recordings a column stands for."""
+    channels = reads.sql(wh, _CHANNELS, corpus)
+    recordings = channels["recording_id"].unique().sort()
+    names = channels.sort("position", "channel")["channel"].unique(maintain_order=True).to_list()
+    merged = -(-len(recordings) // max(1, min(_MOST_COLUMNS, _MOST_CELLS // len(names))))
+    return worst_cells(channels, names, merged, measure), recordings[::merged].to_list(), names, merged
 
 
 def worst_cells(channels: pl.DataFrame, names: list[str], merged: int, measure: str) -> pl.DataFrame:
