@@ -69,8 +69,9 @@ _FOLLOW = """path => {
     document.body.append(link); link.click(); link.remove();
 }"""
 # Every visit starts from the lightest view, whose notice shows which of the two is on screen.
+# Between two pages the screen is blank and no script runs yet, so the navigation bar must be there too.
 _READY = """path => decodeURIComponent(location.href).endsWith('/' + path)
-    && document.querySelector('[data-test-script-state="notRunning"]')
+    && document.querySelector('[data-test-script-state="notRunning"] nav.bar')
     && !document.querySelector('[data-testid=stSkeleton], [data-stale=true]')
     && document.body.textContent.includes("has no run 'none'") == path.endsWith('=none')
     && [...document.querySelectorAll('[data-testid=stPlotlyChart]')].every(chart => chart.querySelector('.main-svg'))"""
