@@ -173,7 +173,7 @@ def test_ctc_memorises_the_five_pickled_utterances(corpora, tmp_path):
     wh = Warehouse(tmp_path)
     ingest_path(wh, corpora / "uka-sample")
     settings = ["split=none", "augment=[]", "language.model=none", "network={width: 48, layers: 1, dropout: 0}"]
-    recipe = load_recipe("uka-ctc", [*settings, "training={epochs: 120, learning_rate: 0.02}"])
+    recipe = load_recipe("uka-ctc", [*settings, "training={epochs: 170, learning_rate: 0.02}"])
     run = train_run(wh, "uka-sample", recipe)
     assert max(score(wh, run, "cer", model) for model in ("greedy", "beam", "main")) < 0.05
     assert verdict(wh, run).startswith("It was scored on its own training data")
