@@ -9,7 +9,7 @@ from ...tasks.features import open_features
 from ...warehouse.api import Warehouse
 from . import reads
 
-MOST_WINDOWS = 3000
+MOST_WINDOWS = 1200
 _MOST_VALUES = 6_000_000
 _INDEX = ("recording_id", "start_sample", "stop_sample", "label", "subject", "session", "mode")
 # No format tells the time of day, so recordings follow one another in the order of their names.

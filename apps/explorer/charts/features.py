@@ -22,7 +22,7 @@ def points(index: pl.DataFrame, x: np.ndarray, y: np.ndarray, titles: tuple[str,
     )
 
     def trace(rows: np.ndarray, name: str, **marker: Any) -> go.Scatter:
-        style = {"size": 5 if len(x) > 800 else 7, "opacity": 0.7} | marker
+        style = {"size": 5 if len(x) > 800 else 7} | marker
         hovering = {"hovertext": hover[rows], "hoverinfo": "text", "customdata": rows.tolist()}
         return go.Scatter(x=x[rows], y=y[rows], name=name, mode="markers", marker=style, **hovering)
 
@@ -35,7 +35,7 @@ def points(index: pl.DataFrame, x: np.ndarray, y: np.ndarray, titles: tuple[str,
             trace(
                 np.flatnonzero(groups == name),
                 plain(name, 20),
-                color=colour,
+                color=tint(colour, 0.75),
                 symbol=_SHAPES[n // len(CATEGORIES) % len(_SHAPES)],
             )
             for n, (name, colour) in enumerate(colours_of(groups).items())
@@ -49,12 +49,13 @@ def points(index: pl.DataFrame, x: np.ndarray, y: np.ndarray, titles: tuple[str,
 def distributions(labels: pl.Series, values: np.ndarray, title: str) -> go.Figure:
     """Boxes of the quartiles, with whiskers at the 5th and 95th percentiles."""
     colours, classes = colours_of(labels), labels.to_numpy()
+    levels = np.array([np.percentile(values[classes == name], [5, 25, 50, 75, 95]) for name in colours])
+    places = list(range(len(colours)))
+    few = len(colours) <= len(CATEGORIES)
     boxes = []
-    for place, (name, colour) in enumerate(colours.items()):
-        low, q1, median, q3, high = np.percentile(values[classes == name], [5, 25, 50, 75, 95])[:, None].tolist()
-        colour = colour if len(colours) <= len(CATEGORIES) else BLUE
-        spread = {"lowerfence": low, "q1": q1, "median": median, "q3": q3, "upperfence": high}
+    for group, colour in [([n], c) for n, c in enumerate(colours.values())] if few else [(places, BLUE)]:
+        spread = dict(zip(("lowerfence", "q1", "median", "q3", "upperfence"), levels[group].T.tolist(), strict=True))
         style = {"line": {"color": colour, "width": 1.5}, "fillcolor": tint(colour, 0.35), "width": 0.6}
-        boxes.append(go.Box(x=[place], hoverinfo="y", **spread, **style))
+        boxes.append(go.Box(x=group, hoverinfo="y", **spread, **style))
     names = named_axis(colours, tickangle=-90 if len(colours) * max(map(len, colours)) > 180 else 0)
     return figure(340, boxes, xaxis=names, yaxis=axis(plain(title), hoverformat=".4~g"))
