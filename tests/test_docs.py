@@ -1,13 +1,14 @@
 """The manual's queries, snippets and commands, run as they are printed."""
 
+import io
 import re
 import shlex
 import shutil
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import pytest
 import typer
-from typer.testing import CliRunner
 
 import myodb
 from myodb.apps.cli.main import build_app
@@ -47,12 +48,13 @@ def shell(tmp_path, monkeypatch, prefect_url):
 
     def run(line):
         words, _, target = line.partition(" > ")
-        result = CliRunner().invoke(build_app(), shlex.split(words, comments=True)[1:], catch_exceptions=False)
-        # `check` exits 1 on the demo's planted faults.
-        assert result.exit_code in ((0, 1) if line.startswith("myodb check") else (0,)), f"{line}\n{result.output}"
+        # Not typer's CliRunner: once it has swapped standard error, TensorFlow's logging closes pytest's.
+        with redirect_stdout(io.StringIO()) as output:
+            status = build_app()(shlex.split(words, comments=True)[1:], standalone_mode=False)
+        assert not status or line.startswith("myodb check"), line  # `check` exits 1 on the demo's planted faults.
         if target:
-            Path(target).write_text(result.stdout)
-        return result.stdout
+            Path(target).write_text(output.getvalue())
+        return output.getvalue()
 
     return run
 
