@@ -11,7 +11,7 @@ from .compaction import compact
 from .draft import Draft
 from .files import discard, flush, replace_durably, unique_name, write_durably
 from .garbage import collect_garbage
-from .locks import Lease, write_lock
+from .locks import Lease, expire, write_lock
 from .manifest import FOLDERS, MANIFEST, OBJECTS, STAGING, TABLES, Manifest, read_manifest, snapshot_path
 
 
@@ -33,11 +33,11 @@ def create(root: Path) -> None:
 
 
 @contextmanager
-def staging_area(root: Path) -> Iterator[Path]:
+def staging_area(root: Path, name: str | None = None) -> Iterator[Path]:
     """A folder for `Change`s. Other writers leave it alone until this block ends or this process dies."""
     create(root)
     while True:
-        folder = root / STAGING / unique_name()
+        folder = root / STAGING / (name or unique_name())
         folder.with_suffix(".lease").touch()
         with suppress(FileNotFoundError):  # Collected in the instant before it was held.
             lease = Lease(folder.with_suffix(".lease"))
@@ -49,6 +49,11 @@ def staging_area(root: Path) -> Iterator[Path]:
         discard(folder)
         lease.release()
         discard(folder.with_suffix(".lease"))
+
+
+def is_staging(root: Path, name: str) -> bool:
+    """Whether a live process is still inside the `staging_area` of that name."""
+    return not expire((root / STAGING / name).with_suffix(".lease"))
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """The life of a run: recorded as running, then published whole or recorded as failed."""
 
 import secrets
-import tempfile
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,7 +14,7 @@ from ...schemas.outcome import Outcome
 from ...schemas.recipe import ClassifyRecipe
 from ...warehouse.api import Warehouse
 from ...warehouse.change import Change
-from ...warehouse.writer import transaction
+from ...warehouse.writer import is_staging, staging_area, transaction
 from ..features import feature_job, resolve_spec
 from ..jobs import Job, fingerprint, inputs, run_jobs
 from ..recipes import Recipe
@@ -36,8 +35,10 @@ def train_run(wh: Warehouse, corpus: str, recipe: Recipe, progress: Progress | N
     """Train, evaluate and publish, and give the run's id. A failure is recorded in `runs`, then raised."""
     wh.require_corpus(corpus)
     run_jobs(wh, preparation_jobs(wh, corpus, recipe))
-    with wh.pinned() as seen, tempfile.TemporaryDirectory(prefix="myodb-model-") as name:
-        run, folder = _new_run(seen, corpus, recipe), Path(name)
+    _fail_abandoned_runs(wh)
+    seen = wh.pinned()
+    run = _new_run(seen, corpus, recipe)
+    with seen, staging_area(wh.root, run["run_id"]) as folder:
         _record(wh, run)
         try:
             outcome = _train(seen, corpus, recipe, folder, progress or (lambda *_: None))
@@ -48,6 +49,15 @@ def train_run(wh: Warehouse, corpus: str, recipe: Recipe, progress: Progress | N
             _record(wh, run | {"status": "failed", "finished_at": _now(), "error": _describe(error)})
             raise
     return run["run_id"]
+
+
+def _fail_abandoned_runs(wh: Warehouse) -> None:
+    """A process that is killed outright cannot record its own failure."""
+    running = "FROM runs WHERE status = 'running'"
+    ended = {name for name in wh.sql(running)["run_id"] if not is_staging(wh.root, name)}
+    for run in wh.sql(running).to_dicts():  # Read again: one may have completed just before its area closed.
+        if run["run_id"] in ended:
+            _record(wh, run | {"status": "failed", "error": "Its process was killed, perhaps for lack of memory."})
 
 
 def current_run(wh: Warehouse, corpus: str, recipe: Recipe) -> str | None:

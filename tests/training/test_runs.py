@@ -2,6 +2,7 @@
 
 import shutil
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,7 @@ from myodb.tasks.ingest import store_recordings
 from myodb.tasks.recipes import load_recipe
 from myodb.tasks.training import current_run, export_tflite, find_run, predict, train_run
 from myodb.warehouse.api import Warehouse
+from myodb.warehouse.writer import staging_area, transaction
 
 WORDS = ("go", "no", "up")
 QUICK = ["select.drop_bad_channels=false", "evaluation.folds=3", "windows={size: 100}"]
@@ -144,6 +146,17 @@ def test_a_failed_run_is_recorded_and_has_no_model(wh):
     with pytest.raises(MyodbError, match=r"failed \(Protocol by-session"):
         find_run(wh, "doomed")
     assert wh.sql("FROM metrics JOIN runs USING (run_id) WHERE recipe = 'doomed'").is_empty()
+
+
+def test_a_killed_run_is_marked_failed_by_the_next_and_a_live_one_is_not(wh, tmp_path):
+    copy = Warehouse(shutil.copytree(wh.root, tmp_path / "copy"))
+    with staging_area(copy.root, "live"):
+        with transaction(copy.root) as change:
+            row = {"recipe": "other", "status": "running", "started_at": datetime(2026, 1, 1)}
+            change.insert("runs", "blocks", [row | {"run_id": name} for name in ("killed", "live")])
+        train_run(copy, "interleaved", load_recipe("lda", QUICK))
+    statuses = copy.sql("SELECT run_id, status FROM runs WHERE recipe = 'other'")
+    assert dict(statuses.rows()) == {"killed": "failed", "live": "running"}
 
 
 def test_a_run_is_current_until_its_recipe_or_data_changes(wh, clean_run, tmp_path):
