@@ -50,7 +50,7 @@ class GeneralEnglish:
             import pocketsphinx
         except ImportError:
             raise UsageError(
-                "The general English language model is an optional extra. Install it with `pip install 'myodb[lm]'`, "
+                "The general English language model is an optional extra. In the checkout, run pip install '.[lm]', "
                 "or set `language.model` to an ARPA file or to `transcripts`."
             ) from None
         self._model = pocketsphinx.NGramModel.readfile(pocketsphinx.get_model_path("en-us/en-us.lm.bin"))

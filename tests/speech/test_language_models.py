@@ -113,7 +113,7 @@ def test_general_english_knows_word_order():
 
 def test_without_the_extra_the_remedy_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "pocketsphinx", None)
-    with pytest.raises(UsageError, match=r"myodb\[lm\]"):
+    with pytest.raises(UsageError, match=r"pip install .\.\[lm\]"):
         GeneralEnglish()
 
 
