@@ -30,8 +30,8 @@ class BidirectionalLstm(keras.layers.Layer):
         self.width = width
 
     def build(self, shape: tuple[int, ...]) -> None:
-        # The gates are in the order input, forget, cell, output. The forget gate starts open.
-        bias = keras.initializers.Constant(np.repeat([0.0, 1.0, 0.0, 0.0], self.width))
+        # The gates are in the order input, cell, forget, output. The forget gate starts open.
+        bias = keras.initializers.Constant(np.repeat([0.0, 0.0, 1.0, 0.0], self.width))
         self.kernels = [self.add_weight(shape=(shape[-1] + self.width, 4 * self.width)) for _ in range(2)]
         self.biases = [self.add_weight(shape=(4 * self.width,), initializer=bias) for _ in range(2)]
 
@@ -44,13 +44,16 @@ class BidirectionalLstm(keras.layers.Layer):
 
     def _run(self, x: Tensor, direction: int) -> Tensor:
         start, no_peephole = tf.zeros((tf.shape(x)[1], self.width)), tf.zeros(self.width)
-        return tf.raw_ops.BlockLSTMV2(
+        # Not BlockLSTMV2: TensorFlow gives it this kernel's gradient, though its gates are in another order.
+        return tf.raw_ops.BlockLSTM(
             seq_len_max=tf.shape(x, tf.int64)[0],
             x=x,
             cs_prev=start,
             h_prev=start,
             w=self.kernels[direction],
             b=self.biases[direction],
+            forget_bias=0.0,
+            cell_clip=-1.0,
             **dict.fromkeys(("wci", "wcf", "wco"), no_peephole),
         ).h
 

@@ -115,8 +115,19 @@ def test_the_fused_lstm_equals_the_one_in_keras():
     found = ours(x)
     theirs.build(x.shape)
     directions = zip(ours.kernels, ours.biases, strict=True)
-    theirs.set_weights([part.numpy() for kernel, bias in directions for part in (kernel[:3], kernel[3:], bias)])
+    parts = [part.numpy() for kernel, bias in directions for part in (kernel[:3], kernel[3:], bias)]
+    keras_gates = np.arange(16).reshape(4, 4)[[0, 2, 1, 3]].ravel()
+    theirs.set_weights([part[..., keras_gates] for part in parts])
     np.testing.assert_allclose(found, theirs(x), atol=1e-5)
+
+
+def test_the_fused_lstm_has_the_gradient_of_its_output():
+    from myodb.tasks.speech.ctc_network import BidirectionalLstm, tf
+
+    x = tf.constant(noise(14).reshape(2, 7, 3), tf.float32)
+    claimed, by_differences = tf.test.compute_gradient(BidirectionalLstm(4), [x], delta=1e-2)
+    assert np.abs(by_differences).max() > 0.05
+    np.testing.assert_allclose(claimed, by_differences, atol=1e-3)
 
 
 def test_hum_adds_and_band_stop_removes_only_their_frequencies():
