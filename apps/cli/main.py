@@ -2,6 +2,7 @@
 
 import errno
 import gc
+import io
 import logging
 import os
 import signal
@@ -64,6 +65,7 @@ def main() -> None:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     gc.set_threshold(100_000, 10, 10)  # At the default, collecting takes a quarter of the time of our imports.
     _show_warnings()
+    _print_any_text()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Clean up as on Ctrl-C.
     try:
         build_app(only=sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="myodb")
@@ -78,6 +80,12 @@ def describe_os_error(error: OSError) -> str:
     if error.errno in (errno.ENOSPC, errno.EDQUOT):
         return f"{cause}. The warehouse is at its last whole commit: free some space and run this again."
     return f"{cause}. Check the path, its permissions and its disk, then run this again."
+
+
+def _print_any_text() -> None:
+    """Files and pipes get UTF-8 whatever the locale. A terminal keeps its own encoding, and escapes what it lacks."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
 
 
 def _show_warnings() -> None:

@@ -93,6 +93,12 @@ def test_a_failure_goes_to_standard_error_with_its_status(cli, filled, arguments
     assert message in done.stderr
 
 
+@pytest.mark.parametrize("encoding", ["ascii", "latin-1"])
+def test_piped_results_are_utf8_in_any_locale(cli, filled, encoding):
+    done = cli("sql", "select 'não µV 肌' as said", "--format", "csv", env={"PYTHONIOENCODING": encoding})
+    assert done.stdout.splitlines() == ["said", "não µV 肌"]
+
+
 def test_remove_deletes_a_recording_and_leaves_its_file(cli, filled, tmp_path):
     assert cli("remove", "--corpus", "lab", "--recording", "a", "--yes", server=True).returncode == 0
     assert filled.sql("select distinct recording_id from segments").item() == "b"
