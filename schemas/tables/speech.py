@@ -8,7 +8,7 @@ TRANSCRIPTIONS = Table(
     (
         RUN_ID,
         CORPUS,
-        Column("model", "text", "`main`, `time-shuffled`, `greedy` or `beam`.", required=True),
+        Column("model", "text", "`main`, `time-shuffled`, `greedy`, `beam` or `corrected`.", required=True),
         RECORDING_ID,
         Column("subject", "text", "The speaker."),
         Column("session", "text", "The session."),

@@ -1,8 +1,8 @@
-"""The task `ctc`: the EMG-UKA study's recogniser. It spells characters, then corrects them into words."""
+"""The task `ctc`: the EMG-UKA study's recogniser. It spells characters, and a language model makes words of them."""
 
 import math
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,26 +11,41 @@ from ...schemas.errors import MyodbError, UsageError
 from ...schemas.outcome import Outcome
 from ...schemas.speech_recipe import SpeechRecipe
 from ...warehouse.api import Warehouse
-from ..quality.edits import edit_distance
 from . import augmentation, report
 from .ctc_decoding import Corrector, Labels, beam_search, greedy
 from .ctc_network import CtcNetwork, Example, n_steps, steps_needed
+from .ctc_words import WordSearch
 from .dataset import Dataset, Progress, Utterance
 from .discriminant import Discriminant, project
 from .error_rates import SHUFFLED, Row
+from .grammar import Grammar, Weights
 from .labels import phones_in, spread_evenly, tier_states
-from .language import Grammars, plan_grammars, tune
+from .language import plan_grammars, tune, word_error_rate
+from .normalisation import SESSION
 from .phone_states import PhoneSet
 from .stored import Stored, named_weights, weights_in
 
 BEAM_WIDTH = 16
-_LANGUAGE_WEIGHTS = (0.0, 0.03, 0.06, 0.12, 0.25, 0.5, 1.0)
+# Words need a wide beam. Tuning decodes the dev part many times, and ranks the settings as well with a narrower one.
+WORD_BEAM_WIDTH, _TUNING_BEAM_WIDTH = 256, 32
+_CORRECTION_WEIGHTS = (0.0, 0.03, 0.06, 0.12, 0.25, 0.5, 1.0)
+_SEARCH_GRID = (
+    (0.0, 0.5, 1.0, 1.5, 2.0, 2.75, 3.5),
+    (-4.0, -2.0, 0.0, 2.0, 4.0, 6.0, 9.0),
+    (0.0, 0.25, 0.5, 0.75, 1.0),
+)
 _USUAL_MAINS_HZ = 50.0
+
+# Each dev grammar, with its utterances' words and log probabilities.
+Dev = Sequence[tuple[Grammar, Sequence[tuple[list[str], np.ndarray]]]]
 
 
 @dataclass(frozen=True)
 class Speller:
-    """Label i + 1 is `alphabet[i]`. `projection` is the LDA of TD10; other features go in as they are."""
+    """Label i + 1 is `alphabet[i]`.
+
+    projection: (session, column, component), the LDA of TD10; row 0 serves unseen sessions. Other features have none.
+    """
 
     alphabet: str
     projection: np.ndarray | None
@@ -38,11 +53,13 @@ class Speller:
 
     @classmethod
     def untrained(cls, recipe: SpeechRecipe, alphabet: str, projection: np.ndarray | None, columns: int) -> "Speller":
-        n_inputs = columns if projection is None else projection.shape[1]
+        n_inputs = columns if projection is None else projection.shape[-1]
         return cls(alphabet, projection, CtcNetwork(n_inputs, len(alphabet) + 1, recipe.network, recipe.seed))
 
     def inputs(self, utterance: Utterance) -> np.ndarray:
-        return utterance.frames if self.projection is None else project(self.projection, utterance.frames)
+        if self.projection is None:
+            return utterance.frames
+        return project(self.projection[utterance.identity[SESSION]], utterance.frames)
 
     def labels(self, words: Sequence[str]) -> Labels:
         return tuple(self.alphabet.index(character) + 1 for character in " ".join(words))
@@ -50,11 +67,11 @@ class Speller:
     def words(self, labels: Labels) -> list[str]:
         return "".join(self.alphabet[label - 1] for label in labels).split()
 
-    def spell_greedily(self, utterance: Utterance) -> list[str]:
-        return self.words(greedy(self.network.log_probs(self.inputs(utterance))))
+    def log_probs(self, utterance: Utterance) -> np.ndarray:
+        return self.network.log_probs(self.inputs(utterance))
 
-    def spell(self, utterance: Utterance) -> list[str]:
-        return self.words(beam_search(self.network.log_probs(self.inputs(utterance)), BEAM_WIDTH)[0])
+    def spell(self, log_probs: np.ndarray) -> list[str]:
+        return self.words(beam_search(log_probs, BEAM_WIDTH)[0])
 
 
 def train(wh: Warehouse, corpus: str, data: Dataset, recipe: SpeechRecipe, folder: Path, progress: Progress) -> Outcome:
@@ -67,21 +84,29 @@ def train(wh: Warehouse, corpus: str, data: Dataset, recipe: SpeechRecipe, folde
     versions = list(_versions(data, recipe, _mains_hz(wh, corpus), random, progress))
     curves = list(_fit(speller, versions, cuttable, recipe, random, progress))
 
-    progress("Tuning word correction on dev", 0, 1)
-    weight, dev_rate = _tune(speller, grammars)
+    progress("Tuning the decoders on dev", 0, 1)
+    dev = [(grammar, [(u.words, speller.log_probs(u)) for u in utterances]) for grammar, utterances in grammars.dev]
+    correction_weight = _tune_correction(speller, dev)
+    weights, dev_rate = _tune_search(alphabet, dev)
     arrays = named_weights(speller.network.model.get_weights())
     arrays |= {} if projection is None else {"projection": projection}
-    Stored(data.listener, {"alphabet": alphabet, "language_weight": weight}, arrays, grammars.test).save(folder)
+    Stored(data.listener, {"alphabet": alphabet, "tuning": astuple(weights)}, arrays, grammars.test).save(folder)
 
     progress("Decoding the test part", 0, 1)
-    corrector, spelled = Corrector(grammars.test), [speller.spell(utterance) for utterance in data.test]
+    search, corrector = WordSearch(grammars.test, alphabet, weights), Corrector(grammars.test)
+    heard = [speller.log_probs(utterance) for utterance in data.test]
+    spelled = [speller.spell(log_probs) for log_probs in heard]
     hypotheses = {
-        "main": [corrector.correct(words, weight) for words in spelled],
+        "main": [search.decode(log_probs, WORD_BEAM_WIDTH) for log_probs in heard],
+        "corrected": [corrector.correct(words, correction_weight) for words in spelled],
         "beam": spelled,
-        "greedy": [speller.spell_greedily(utterance) for utterance in data.test],
-        SHUFFLED: [corrector.correct(speller.spell(u.time_shuffled(random)), weight) for u in data.test],
+        "greedy": [speller.words(greedy(log_probs)) for log_probs in heard],
+        SHUFFLED: [search.decode(speller.log_probs(u.time_shuffled(random)), WORD_BEAM_WIDTH) for u in data.test],
     }
-    notes = [f"Word correction was tuned on dev: language weight {weight:g}, {dev_rate:.1%} word errors there."]
+    notes = [
+        f"The word search was tuned on dev (language weight {weights.language:g}, word bonus {weights.word_bonus:g}, "
+        f"flattening {weights.flattening:g}), with {dev_rate:.1%} word errors there."
+    ]
     if hurried := sum(steps_needed(speller.labels(u.words)) > n_steps(u.frames) for u in data.train):
         notes.append(f"{hurried:,} training utterances have over 33 characters a second, and were left out.")
     if "words" in recipe.augment:
@@ -100,8 +125,16 @@ def _fit_projection(data: Dataset, components: int) -> np.ndarray:
         classes = PhoneSet.of({character for u in data.train for character in "".join(u.words)})
         spans = [spread_evenly(list("".join(u.words)), len(u.frames)) for u in data.train]
         states = [classes.even_states(own, len(u.frames)) for own, u in zip(spans, data.train, strict=True)]
-    examples = zip((utterance.frames for utterance in data.train), states, strict=True)
-    return Discriminant.fit(examples, classes.n_states).projection(components)
+
+    def fit(session: int | None) -> Discriminant:
+        pairs = zip(data.train, states, strict=True)
+        own = ((u.frames, labels) for u, labels in pairs if session in (None, u.identity[SESSION]))
+        return Discriminant.fit(own, classes.n_states)
+
+    pooled = fit(None)
+    shared = pooled.projection(components)
+    sessions = range(1, data.listener.normaliser.identity_sizes[SESSION])
+    return np.array([shared, *(fit(session).projection_like(pooled, shared) for session in sessions)])
 
 
 def _well_aligned(wh: Warehouse, corpus: str, data: Dataset) -> set[str]:
@@ -151,16 +184,26 @@ def _batches(examples: Sequence[Example], size: int, random: np.random.Generator
     return [fitting[start : start + size] for start in random.permutation(range(0, len(fitting), size))]
 
 
-def _tune(speller: Speller, grammars: Grammars) -> tuple[float, float]:
-    correctors = [(Corrector(grammar), utterances) for grammar, utterances in grammars.dev]
-    cases = [(corrector, u.words, speller.spell(u)) for corrector, utterances in correctors for u in utterances]
+def _tune_correction(speller: Speller, dev: Dev) -> float:
+    correctors = [(Corrector(grammar), cases) for grammar, cases in dev]
+    spelled = [(corrector, words, speller.spell(heard)) for corrector, cases in correctors for words, heard in cases]
 
     def error_rate(weight: float) -> float:
-        errors = sum(edit_distance(words, corrector.correct(spelled, weight)) for corrector, words, spelled in cases)
-        return errors / sum(len(words) for _, words, _ in cases)
+        return word_error_rate((words, corrector.correct(letters, weight)) for corrector, words, letters in spelled)
 
-    (weight,), rate = tune(error_rate, [_LANGUAGE_WEIGHTS])
-    return weight, rate
+    (weight,), _ = tune(error_rate, [_CORRECTION_WEIGHTS])
+    return weight
+
+
+def _tune_search(alphabet: str, dev: Dev) -> tuple[Weights, float]:
+    def error_rate(*point: float) -> float:
+        searches = ((WordSearch(grammar, alphabet, Weights(*point)), cases) for grammar, cases in dev)
+        return word_error_rate(
+            (words, search.decode(heard, _TUNING_BEAM_WIDTH)) for search, cases in searches for words, heard in cases
+        )
+
+    best, rate = tune(error_rate, _SEARCH_GRID)
+    return Weights(*best), rate
 
 
 def transcribe(stored: Stored, utterances: Sequence[Utterance]) -> list[list[str]]:
@@ -168,5 +211,5 @@ def transcribe(stored: Stored, utterances: Sequence[Utterance]) -> list[list[str
     columns = utterances[0].frames.shape[1]
     speller = Speller.untrained(stored.recipe, stored.facts["alphabet"], stored.arrays.get("projection"), columns)
     speller.network.model.set_weights(weights_in(stored.arrays))
-    corrector = Corrector(stored.grammar)
-    return [corrector.correct(speller.spell(utterance), stored.facts["language_weight"]) for utterance in utterances]
+    search = WordSearch(stored.grammar, speller.alphabet, Weights(*stored.facts["tuning"]))
+    return [search.decode(speller.log_probs(utterance), WORD_BEAM_WIDTH) for utterance in utterances]

@@ -3,8 +3,9 @@
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import Protocol
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .grammar import Grammar
 
 BLANK = 0
 Labels = tuple[int, ...]
+_TINY = 1e-200  # A guide may forbid every likely label; the beam must still not fall to zero.
 
 
 def greedy(log_probs: np.ndarray) -> Labels:
@@ -21,25 +23,54 @@ def greedy(log_probs: np.ndarray) -> Labels:
     return tuple(best[(np.diff(best, prepend=BLANK) != 0) & (best != BLANK)].tolist())
 
 
-def beam_search(log_probs: np.ndarray, width: int, least: float = 1e-3) -> tuple[Labels, float]:
+class Guide(Protocol):
+    """What may come after some labels. Its factors multiply the labelling's probability."""
+
+    @property
+    def following(self) -> Mapping[int, tuple[float, "Guide"]]:
+        """For each label that may come next, its factor and the guide after it."""
+        ...
+
+    @property
+    def ending(self) -> float:
+        """The factor for stopping here."""
+        ...
+
+
+class _AnyLabel:
+    def __init__(self, n_labels: int) -> None:
+        self.following: Mapping[int, tuple[float, Guide]] = dict.fromkeys(range(1, n_labels), (1.0, self))
+        self.ending = 1.0
+
+
+def beam_search(
+    log_probs: np.ndarray, width: int, least: float = 1e-3, guide: Guide | None = None
+) -> tuple[Labels, float]:
     """The likeliest labelling, summed over its alignments, and its ln P. Labels below `least` are not tried."""
     # Each prefix has two probabilities: of ending in a blank, and in its last label.
     beam: dict[Labels, list[float]] = {(): [1.0, 0.0]}
+    guides: dict[Labels, Guide] = {(): guide or _AnyLabel(log_probs.shape[1])}
     log_scale = 0.0
-    for probs in np.exp(log_probs.astype(np.float64)).tolist():
-        tried = [label for label, p in enumerate(probs) if label != BLANK and p >= least]
+    for probs in np.exp(log_probs.astype(np.float64)).clip(_TINY).tolist():
         grown: dict[Labels, list[float]] = defaultdict(lambda: [0.0, 0.0])
         for prefix, (in_blank, in_label) in beam.items():
             last = prefix[-1] if prefix else BLANK
-            grown[prefix][0] += (in_blank + in_label) * probs[BLANK]
-            grown[prefix][1] += in_label * probs[last]
-            for label in tried:
-                grown[(*prefix, label)][1] += (in_blank if label == last else in_blank + in_label) * probs[label]
+            same = grown[prefix]
+            same[0] += (in_blank + in_label) * probs[BLANK]
+            same[1] += in_label * probs[last]
+            for label, (factor, after) in guides[prefix].following.items():
+                if probs[label] >= least:
+                    longer = (*prefix, label)
+                    grown[longer][1] += (in_blank if label == last else in_blank + in_label) * probs[label] * factor
+                    guides[longer] = after
         kept = heapq.nlargest(width, grown.items(), key=lambda item: item[1][0] + item[1][1])
         top = sum(kept[0][1])
         log_scale += math.log(top)
         beam = {prefix: [in_blank / top, in_label / top] for prefix, (in_blank, in_label) in kept}
-    return next(iter(beam)), log_scale
+        guides = {prefix: guides[prefix] for prefix in beam}
+    ended = {prefix: sum(own) * guides[prefix].ending for prefix, own in beam.items()}
+    best = max(ended, key=ended.__getitem__)
+    return best, log_scale + math.log(max(ended[best], _TINY))
 
 
 class Corrector:

@@ -9,6 +9,7 @@ from ..features import stack_context
 
 CONTEXT = 10
 _SHRINKAGE = 0.05
+_POOLED_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -32,14 +33,32 @@ class Discriminant:
         within = (squares - means.T @ sums) / max(counts.sum(), 1)
         return cls(counts, means, within + _SHRINKAGE * np.eye(len(within)))
 
+    @property
+    def _shares(self) -> np.ndarray:
+        return self.counts / max(self.counts.sum(), 1)
+
     def projection(self, components: int) -> np.ndarray:
         """(column, component): the directions that best separate the classes, each of unit variance."""
         from scipy.linalg import eigh
 
-        shares = self.counts / max(self.counts.sum(), 1)
-        spread = self.means - shares @ self.means
-        ratios, directions = eigh((spread.T * shares) @ spread, self.within)
+        spread = self.means - self._shares @ self.means
+        ratios, directions = eigh((spread.T * self._shares) @ spread, self.within)
         return (directions / np.sqrt(1 + ratios))[:, ::-1][:, :components].astype(np.float32)
+
+    def projection_like(self, pooled: "Discriminant", projection: np.ndarray) -> np.ndarray:
+        """(column, component): by least squares, puts this session's classes where `projection` puts the pooled ones.
+
+        Separate LDAs would give each session its own axes, and one network could not read them all.
+        """
+        targets = pooled.means @ projection
+        moments, pulls = np.zeros(()), np.zeros(())
+        for share, part in ((1 - _POOLED_SHARE, self), (_POOLED_SHARE, pooled)):
+            weighted = part.means.T * part._shares
+            moments = moments + share * (part.within + weighted @ part.means)
+            pulls = pulls + share * weighted @ targets
+        directions = np.linalg.solve(moments, pulls)
+        deviations = np.sqrt(((moments @ directions) * directions).sum(0))
+        return (directions / np.maximum(deviations, 1e-6)).astype(np.float32)
 
     def classifier(self) -> np.ndarray:
         """(column + 1, class) weights, the last row being the bias: see `posteriors`."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +13,8 @@ START, END = "<s>", "</s>"
 # The tables grow with the cube of the vocabulary for trigrams, and its square for bigrams.
 MAX_TRIGRAM_WORDS = 200
 MAX_WORDS = 3000
+# Flattening leaves a word this likely as it is, so that it hardly moves the best word bonus.
+TYPICAL_LOG_PROB = -5.5
 
 
 class LanguageModel(Protocol):
@@ -36,6 +39,11 @@ class Grammar:
     successor: np.ndarray
     last_word: np.ndarray
 
+    @cached_property
+    def usual_log_prob(self) -> np.ndarray:
+        """(word,): the median over contexts."""
+        return np.median(self.log_prob[:, :-1], axis=0)
+
     def score(self, sentence: Sequence[int]) -> float:
         """ln P of a whole sentence of word numbers."""
         context, total = 0, 0.0
@@ -43,6 +51,23 @@ class Grammar:
             total += float(self.log_prob[context, word])
             context = self.successor[context, word]
         return total + float(self.log_prob[context, -1])
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A path scores its frames + `language` x ln P(sentence) + `word_bonus` for each word.
+
+    flattening: how much of each word's overall rarity is taken out of P, from 0 to 1. A word of a small closed
+        vocabulary is likely to be said, however rare it is in general English; word order still counts in full.
+    """
+
+    language: float
+    word_bonus: float
+    flattening: float = 0.0
+
+    def bonuses(self, grammar: Grammar) -> np.ndarray:
+        """(word,): the bonus with the flattening."""
+        return self.word_bonus + self.language * self.flattening * (TYPICAL_LOG_PROB - grammar.usual_log_prob)
 
 
 def check_vocabulary_size(n_words: int) -> None:

@@ -10,15 +10,15 @@ import numpy as np
 from ...schemas.outcome import Outcome
 from ...schemas.speech_recipe import SpeechRecipe
 from ...warehouse.api import Warehouse
-from ..quality.edits import edit_distance
 from . import report
 from .dataset import Dataset, Progress, Utterance
 from .error_rates import SHUFFLED
-from .language import Grammars, plan_grammars, tune
+from .grammar import Weights
+from .language import Grammars, plan_grammars, tune, word_error_rate
 from .phone_states import Lexicon
 from .state_model import StateModel, Teacher, stored_lexicon
 from .stored import Stored
-from .viterbi import Decoder, Weights
+from .viterbi import Decoder
 
 BEAM, MOST_CONTEXTS = 150.0, 300
 _GRID = (
@@ -75,7 +75,7 @@ def _tune(model: StateModel, lexicon: Lexicon, grammars: Grammars) -> tuple[Tuni
 
     def error_rate(*point: float) -> float:
         said = ((words, _decode(model, decoder, scores, Tuning(*point))) for decoder, words, scores in cases)
-        return sum(edit_distance(*pair) for pair in said) / sum(len(words) for _, words, _ in cases)
+        return word_error_rate(said)
 
     best, rate = tune(error_rate, _GRID)
     return Tuning(*best), rate

@@ -8,6 +8,7 @@ from itertools import product
 from ...schemas.errors import UsageError
 from ...schemas.speech_recipe import Language
 from ...warehouse.api import Warehouse
+from ..quality.edits import edit_distance
 from ..quality.words import plain_word
 from .dataset import Dataset, Utterance, words_in
 from .grammar import Grammar, LanguageModel, check_vocabulary_size, compile_grammar
@@ -82,6 +83,12 @@ def _closed_groups(dev: Sequence[Utterance], size: int) -> Iterator[tuple[set[st
             group, is_first = [], False
     if is_first:  # Otherwise the remainder is left out: so few words would be too easy.
         yield words_in(group), group
+
+
+def word_error_rate(pairs: Iterable[tuple[list[str], list[str]]]) -> float:
+    """Of (reference, hypothesis) pairs, pooled."""
+    counts = [(edit_distance(reference, hypothesis), len(reference)) for reference, hypothesis in pairs]
+    return sum(errors for errors, _ in counts) / sum(words for _, words in counts)
 
 
 def tune(errors: Callable[..., float], axes: Sequence[Sequence[float]]) -> tuple[tuple[float, ...], float]:

@@ -11,6 +11,7 @@ from ...schemas.recording import Recording
 # (subject, session, mode)
 Group = tuple[str | None, str | None, str | None]
 Name = tuple[str | None, ...]
+SESSION = 1  # Its place in an identity.
 _MOST_DEVIATIONS = 8
 
 

@@ -1,36 +1,20 @@
 """Viterbi beam search for the best sentence, through a lexicon and a grammar."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
 from ..phonetics.articulation import SILENCE
-from .grammar import Grammar
+from .grammar import Grammar, Weights
 from .phone_states import Lexicon, PhoneSet, Pronunciation, emissions
 
 _NOTHING = np.float32(-1e30)
-# Flattening leaves a word this likely as it is, so that it hardly moves the best word bonus.
-TYPICAL_LOG_PROB = -5.5
 
 
 class Hypothesis(NamedTuple):
     words: list[str]
     score: float
-
-
-@dataclass(frozen=True)
-class Weights:
-    """A path scores its frames + `language` x ln P(sentence) + `word_bonus` for each word.
-
-    flattening: how much of each word's overall rarity is taken out of P, from 0 to 1. A word of a small closed
-        vocabulary is likely to be said, however rare it is in general English; word order still counts in full.
-    """
-
-    language: float
-    word_bonus: float
-    flattening: float = 0.0
 
 
 class Decoder:
@@ -52,13 +36,12 @@ class Decoder:
         words = grammar.last_word % len(by_word)
         first_slot = _offsets(np.diff(first_state[first_chain])[words])
         self._graph = (unit_of_state.astype(np.int32), first_state, first_chain, words, first_slot)
-        self.usual_log_prob = np.median(grammar.log_prob[:, :-1], axis=0)
 
     def decode(self, scores: np.ndarray, weights: Weights, beam: float = np.inf, most: int = 1 << 30) -> Hypothesis:
         """scores: (frame, column) log-likelihoods. Keeps the `most` best contexts within `beam` of the best."""
-        bonus = weights.word_bonus + weights.language * weights.flattening * (TYPICAL_LOG_PROB - self.usual_log_prob)
+        bonus = weights.bonuses(self.grammar)
         # A rare word would fall out of the beam if it paid its whole cost on entry: it pays state by state.
-        deferred = -weights.language * self.usual_log_prob - bonus
+        deferred = -weights.language * self.grammar.usual_log_prob - bonus
         chains, score = _search(
             emissions(scores, self._units),
             *self._graph,

@@ -10,12 +10,13 @@ from hypothesis import strategies as st
 
 from myodb.tasks.quality.edits import edit_distance
 from myodb.tasks.speech.ctc_decoding import Corrector, beam_search, greedy
+from myodb.tasks.speech.ctc_words import WordSearch
 from myodb.tasks.speech.forced_alignment import force_align
-from myodb.tasks.speech.grammar import compile_grammar
+from myodb.tasks.speech.grammar import TYPICAL_LOG_PROB, Weights, compile_grammar
 from myodb.tasks.speech.language import tune
 from myodb.tasks.speech.language_model import count_model
 from myodb.tasks.speech.phone_states import PhoneSet
-from myodb.tasks.speech.viterbi import TYPICAL_LOG_PROB, Decoder, Weights
+from myodb.tasks.speech.viterbi import Decoder
 
 PHONES = PhoneSet(("SIL", "A", "B"))
 LEXICON = {"AY": [("A",)], "BE": [("B",), ("B", "A")], "AB": [("A", "B")]}
@@ -63,7 +64,7 @@ def test_viterbi_finds_the_best_of_all_sentences(seed, n_frames, order):
     scores, model = random.normal(0, 2, (n_frames, N_COLUMNS)), random_model(random, order)
     weights = Weights(random.uniform(0, 3), random.uniform(0, 16), random.uniform(0, 1))
     decoder = Decoder(compile_grammar(model, WORDS), LEXICON, PHONES)
-    lift = dict(zip(WORDS, weights.flattening * (TYPICAL_LOG_PROB - decoder.usual_log_prob), strict=True))
+    lift = dict(zip(WORDS, weights.flattening * (TYPICAL_LOG_PROB - decoder.grammar.usual_log_prob), strict=True))
     totals = {
         words: best_fit(scores, words)
         + weights.language * (sentence_log_prob(model, words) + sum(lift[word] for word in words))
@@ -133,6 +134,34 @@ def test_ctc_decoders_equal_enumeration(seed, n_frames):
     assert labels == max(labellings, key=labellings.get)
     assert np.exp(log_prob) == pytest.approx(labellings[labels])
     assert greedy(np.log(probs)) == collapse(max(paths, key=paths.get))
+
+
+@quick
+@given(seeds, st.integers(1, 6), st.integers(1, 3))
+def test_the_word_search_finds_the_best_of_all_sentences(seed, n_frames, order):
+    random, alphabet, words = np.random.default_rng(seed), " AB", ["A", "AB", "B", "BB", "AZ"]
+    probs = random.dirichlet(np.ones(4), n_frames)
+    model = count_model([random.choice(words, random.integers(1, 5)) for _ in range(6)], order)
+    weights = Weights(random.uniform(0, 1), random.uniform(0, 4))
+    spellings = defaultdict(float)
+    for path in product(range(4), repeat=n_frames):
+        spellings["".join(alphabet[label - 1] for label in collapse(path))] += probs[range(n_frames), path].prod()
+    totals = {
+        said: np.log(spellings[" ".join(said)])
+        + weights.language * sentence_log_prob(model, said)
+        + weights.word_bonus * n
+        for n in range(4)
+        for said in product(words, repeat=n)
+        if " ".join(said) in spellings
+    }
+    found = WordSearch(compile_grammar(model, words), alphabet, weights).decode(np.log(probs), width=10_000, least=0)
+    assert totals[tuple(found)] == pytest.approx(max(totals.values()), abs=1e-4)
+
+
+def test_a_word_search_that_ends_inside_a_word_keeps_its_finished_words():
+    log_probs = np.log(np.eye(4)[[3, 1, 2]] + 1e-9)
+    search = WordSearch(compile_grammar(count_model([]), ["B", "AB"]), " AB", Weights(0, 0))
+    assert search.decode(log_probs, width=1) == ["B"]
 
 
 def test_beam_search_finds_what_greedy_misses():

@@ -107,6 +107,22 @@ def test_the_discriminant_agrees_with_scikit_learn(monkeypatch):
     assert abs(correlation) > 0.9999
 
 
+def test_a_session_with_swapped_electrodes_is_projected_onto_the_common_axes():
+    classes = np.random.default_rng(1).integers(0, 3, 4000)
+    usual = (noise(4000, 2) / 4 + np.array([[1, 0], [0, 1], [-1, -1]])[classes]).astype(np.float32)
+    swapped = usual[:, ::-1]
+    pooled = Discriminant.fit([*[(usual, classes)] * 5, (swapped, classes)], 3)
+    shared = pooled.projection(2)
+    centres = pooled.means @ shared
+
+    def accuracy(projection):
+        distances = np.linalg.norm(project(projection, swapped)[:, None] - centres, axis=2)
+        return (distances.argmin(1) == classes).mean()
+
+    adapted = Discriminant.fit([(swapped, classes)], 3).projection_like(pooled, shared)
+    assert accuracy(shared) < 0.4 < 0.9 < accuracy(adapted)
+
+
 def test_the_fused_lstm_equals_the_one_in_keras():
     from myodb.tasks.speech.ctc_network import BidirectionalLstm, keras
 

@@ -169,13 +169,22 @@ def test_a_wrong_setting_is_refused_with_its_cause(wh, recipe, setting, message)
         train_run(wh, "sim", load_recipe(recipe, [setting]))
 
 
+def test_ctc_recognises_new_sentences_and_predicts_what_it_stored(wh):
+    settings = [*BRIEF[:2], "training={epochs: 20, batch_size: 8, learning_rate: 0.01}"]
+    run = train_run(wh, "sim", load_recipe("uka-ctc", settings))
+    assert score(wh, run, "wer") < 0.3 < 0.6 < score(wh, run, "wer", SHUFFLED)
+    stored = wh.sql("SELECT recording_id, predicted FROM predictions WHERE run_id = ? ORDER BY 1 LIMIT 3", [run])
+    said = predict(wh, run, wh.recordings("sim", stored["recording_id"].to_list()))
+    assert said.select(stored.columns).sort("recording_id").equals(stored)
+
+
 def test_ctc_memorises_the_five_pickled_utterances(corpora, tmp_path):
     wh = Warehouse(tmp_path)
     ingest_path(wh, corpora / "uka-sample")
     settings = ["split=none", "augment=[]", "language.model=none", "network={width: 48, layers: 1, dropout: 0}"]
     recipe = load_recipe("uka-ctc", [*settings, "training={epochs: 170, learning_rate: 0.02}"])
     run = train_run(wh, "uka-sample", recipe)
-    assert max(score(wh, run, "cer", model) for model in ("greedy", "beam", "main")) < 0.05
+    assert max(score(wh, run, "cer", model) for model in ("greedy", "beam", "corrected", "main")) < 0.05
     assert verdict(wh, run).startswith("It was scored on its own training data")
     said = predict(wh, run, wh.recordings("uka-sample", ["002_001_0317"]))
     assert said["predicted"].to_list() == ["WE CAN DO IT"]
