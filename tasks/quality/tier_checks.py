@@ -123,9 +123,10 @@ class TierChecks:
         if spelled < 1:
             bare = sum(not check.found for check in known)
             wrong = sum(bool(check.edits) for check in known) - bare
-            faults = [f"other phones than {lexicon.name} gives in {wrong}"] * bool(wrong)
-            faults += [f"no phones in {bare}"] * bool(bare)
-            text = f"{' and '.join(faults)} of {counted(len(known), 'word')}"
+            of_all = f"of {counted(len(known), 'word')}"
+            faults = [f"differ from {lexicon.name} in {wrong} {of_all}"] * bool(wrong)
+            faults += [f"are missing in {bare} {of_all}"] * bool(bare)
+            text = f"phones {', and '.join(faults)}"
             self.doubts.append(Doubt("spelling" if wrong else "unlabelled_words", (spelled + match) / 2, text))
 
     def boundaries(self, words: Sequence[Segment], inside: Sequence[Sequence[Segment]]) -> None:
