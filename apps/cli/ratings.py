@@ -6,7 +6,16 @@ from typing import Annotated
 import typer
 
 from ...schemas.errors import MyodbError
-from .common import CorpusOption, FormatOption, OutputFormat, WarehouseOption, open_warehouse, print_frame, say
+from .common import (
+    CorpusOption,
+    FormatOption,
+    OutputFormat,
+    WarehouseOption,
+    open_warehouse,
+    print_frame,
+    running_flows,
+    say,
+)
 
 command = typer.Typer(no_args_is_help=True, help="Set people's ratings of alignments beside myodb's scores.")
 
@@ -23,13 +32,14 @@ def import_file(
 
         myodb ratings import alignment_ratings.csv --corpus uka-trial
     """
-    from ...tasks.quality.ratings import import_ratings
     from ...tasks.quality.verdicts import counted
-    from ...warehouse.mirror import refresh_mirror
 
-    wh = open_warehouse(warehouse)
-    count = import_ratings(wh, corpus, path)
-    refresh_mirror(wh.root)
+    with open_warehouse(warehouse) as wh:
+        wh.require_corpus(corpus)
+    with running_flows(wh.root):
+        from ...flows.curation import import_ratings_flow
+
+        count = import_ratings_flow(wh.root, corpus, path)
     say(f"Stored {counted(count, 'rating')}. See how they agree with `myodb ratings compare --corpus {corpus}`.")
 
 

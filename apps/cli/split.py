@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...schemas.errors import UsageError
-from .common import CorpusOption, WarehouseOption, open_warehouse, print_frame, say
+from .common import CorpusOption, WarehouseOption, open_warehouse, print_frame, running_flows, say
 
 if TYPE_CHECKING:
     from ...tasks.splits import Audit
@@ -38,19 +38,21 @@ def make(
 
         myodb split make new-people --corpus lower-limb --by subject --test 0.2 --dev 0.1
     """
-    from ...tasks.splits import audit_split, import_split, make_split
-    from ...warehouse.mirror import refresh_mirror
+    from ...tasks.splits import audit_split
 
     if (by is None) == (source is None):
         raise UsageError("Give either --by, such as `--by subject`, or --from FILE.")
     if (source and (test is not None or dev)) or (by == "corpus" and test is not None):
         raise UsageError(f"The {'file' if source else 'corpus'} sets that part itself. Leave out the share.")
     wh = open_warehouse(warehouse)
-    if source:
-        import_split(wh, corpus, name, source)
-    elif by is not None:
-        make_split(wh, corpus, name, by, test=0.2 if test is None else test, dev=dev, seed=seed)
-    refresh_mirror(wh.root)
+    wh.require_corpus(corpus)
+    with running_flows(wh.root):
+        from ...flows.curation import import_split_flow, make_split_flow
+
+        if source:
+            import_split_flow(wh.root, corpus, name, source)
+        elif by is not None:
+            make_split_flow(wh.root, corpus, name, by, 0.2 if test is None else test, dev, seed)
     _print_audit(audit_split(wh, corpus, name))
     say(f"Stored split '{name}' of {corpus} in the `splits` table.")
 

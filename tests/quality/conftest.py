@@ -62,6 +62,12 @@ def store(wh):
 
 
 @pytest.fixture
+def flow_command(wh, cli):
+    """Runs a command that writes to `wh`, in its own process."""
+    return lambda *words: cli(*words, "--warehouse", wh.root, server=True)
+
+
+@pytest.fixture
 def myodb(wh):
     """Runs a command on `wh`. A MyodbError, which `main` would print, is raised."""
 

@@ -53,12 +53,13 @@ def scored(store, utterance):
     store([*map(with_errors, range(5)), replace(utterance("bare", seed=9), segments=utterance().tier("word"))])
 
 
-def test_ratings_are_stored_once_and_compared(wh, scored, myodb, tmp_path):
+def test_ratings_are_stored_once_and_compared(wh, scored, myodb, flow_command, tmp_path):
     ratings = [5, 3, 4, 1, 1]
     lines = "".join(f"u{i};phone;{rating},0\n" for i, rating in enumerate(ratings))
     (tmp_path / "first-pass.csv").write_text(f"label;tier;rating\n{lines}bare;phone;0\nstranger;phone;2\n")
     for _ in range(2):
-        assert myodb("ratings", "import", tmp_path / "first-pass.csv", "--corpus", "c").exit_code == 0
+        done = flow_command("ratings", "import", tmp_path / "first-pass.csv", "--corpus", "c")
+        assert done.returncode == 0 and "no recording 'stranger'" in done.stderr
     (row,) = json.loads(myodb("ratings", "compare", "--corpus", "c", "--format", "json").stdout)
     assert (row["rater"], row["ratings"], row["scored"], row["mean_rating"]) == ("first-pass", 6, 5, 2.8)
     assert row["spearman"] == pytest.approx(spearmanr(ratings, [0, -1, -2, -3, -4]).statistic)

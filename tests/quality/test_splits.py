@@ -129,9 +129,11 @@ def test_the_audit_gives_sizes_balance_and_every_crossing(wh, stored, myodb):
     assert shown.exit_code == 1 and "a = d" in shown.stdout and "in unassigned" in shown.stdout
 
 
-def test_a_split_is_made_stored_and_replaced_by_name(wh, stored, myodb):
+def test_a_split_is_made_stored_and_replaced_by_name(wh, stored, myodb, flow_command):
     for seed in (1, 2):
-        assert myodb("split", "make", "people", "--corpus", "c", "--by", "subject", "--seed", seed).exit_code == 0
+        assert (
+            flow_command("split", "make", "people", "--corpus", "c", "--by", "subject", "--seed", seed).returncode == 0
+        )
     assert wh.sql("SELECT method, seed, count(*) FROM splits WHERE name = 'people' GROUP BY ALL").rows() == [
         ("subject", 2, 6)
     ]
@@ -146,9 +148,9 @@ def test_a_split_is_made_stored_and_replaced_by_name(wh, stored, myodb):
         audit_split(wh, "c", "peple")
 
 
-def test_a_split_from_a_file_may_put_a_recording_on_both_sides(wh, stored, myodb, tmp_path):
+def test_a_split_from_a_file_may_put_a_recording_on_both_sides(wh, stored, flow_command, tmp_path):
     (tmp_path / "theirs.csv").write_text("recording_id,part\nb,train\nc,train\nb,Test\n")
-    myodb("split", "make", "theirs", "--corpus", "c", "--from", tmp_path / "theirs.csv")
+    flow_command("split", "make", "theirs", "--corpus", "c", "--from", tmp_path / "theirs.csv")
     assert audit_split(wh, "c", "theirs").crossings.filter("leak").select("kind", "value").rows() == [
         ("recording", "b")
     ]
