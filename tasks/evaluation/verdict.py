@@ -53,7 +53,10 @@ def judge(metrics: pl.DataFrame, protocol: str, facts: Facts) -> tuple[Trust, st
     ]
     if all(trust == "ok" for trust, _ in findings):
         findings.insert(0, ("ok", "No control explains this score."))
-    findings.append(("ok", f"Accuracy {protocol} is {accuracy['main']}; chance is {chance:.1%}."))
+    findings.append(("ok", f"Accuracy is {accuracy['main']} under the {protocol} protocol; chance is {chance:.1%}."))
+    if "non-emg-only" in accuracy and not facts.sees_non_emg:
+        unseen = accuracy["non-emg-only"].value
+        findings.append(("ok", f"The channels that are not EMG reach {unseen:.1%}, but this model is not given them."))
     if protocol != LEAKY and (leaky := _scores(metrics, LEAKY, "accuracy")):
         findings.append(("ok", f"Random windows give {leaky['main'].value:.1%}, but they leak: do not quote that."))
     if lost := [
