@@ -14,7 +14,7 @@ Trust = Literal["ok", "warn", "bad"]
 class Outcome:
     """`protocol`, `metric`, `published`, `trust` and `verdict` go to `runs`.
 
-    tables: rows by table name (`metrics`, `predictions`, ...), without `run_id` and `corpus`.
+    tables: rows by table name (`metrics`, `predictions`, ...), without `run_id`.
     tiers: segments to write back, as {tier: {recording_id: segments}}.
     """
 

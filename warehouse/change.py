@@ -48,7 +48,7 @@ class Change:
     validated: set[str] = field(default_factory=set)
 
     def insert(self, table: str, corpus: str, rows: Rows) -> None:
-        """Add rows; their `corpus` column is filled in. `features_<name>` tables take any frame with `recording_id`."""
+        """Add rows; a `corpus` column is filled in. `features_<name>` tables take any frame with `recording_id`."""
         frame = _conform(table, corpus, rows)
         if frame.height:
             self.parts.append(write_part(self.staging, table, corpus, frame))
@@ -127,7 +127,8 @@ class Change:
 def _conform(table: str, corpus: str, rows: Rows) -> pl.DataFrame:
     owner = pl.lit(corpus, pl.String).alias("corpus")
     if table in contracts():
-        return contracts()[table].frame(rows).with_columns(owner)
+        frame = contracts()[table].frame(rows)
+        return frame.with_columns(owner) if "corpus" in frame.columns else frame
     if not re.fullmatch(rf"{FEATURE_PREFIX}[a-z0-9_]{{1,100}}", table):
         raise UsageError(f"'{table}' cannot name a table. Use up to 100 lower-case letters, digits and underscores.")
     frame = rows if isinstance(rows, pl.DataFrame) else pl.DataFrame(list(rows))

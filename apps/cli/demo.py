@@ -13,11 +13,11 @@ if TYPE_CHECKING:
     from ...warehouse.api import Warehouse
 
 _RUNS = """
-    SELECT recipe, runs.corpus, runs.protocol, runs.metric, format('{:.1f}%', 100 * value) AS score,
-        CASE runs.trust WHEN 'ok' THEN 'sound' WHEN 'warn' THEN 'take care' ELSE 'do not trust' END AS verdict
-    FROM runs JOIN (SELECT run_id, protocol, value FROM scores WHERE model = 'main') USING (run_id, protocol)
-    WHERE runs.corpus IN (SELECT unnest(?::VARCHAR[]))
-    QUALIFY row_number() OVER (PARTITION BY runs.corpus, recipe ORDER BY started_at DESC) = 1
+    SELECT recipe, corpus, protocol, metric, format('{:.1f}%', 100 * value) AS score,
+        CASE trust WHEN 'ok' THEN 'sound' WHEN 'warn' THEN 'take care' ELSE 'do not trust' END AS verdict
+    FROM scores JOIN (SELECT run_id, main_protocol AS protocol FROM runs) USING (run_id, protocol)
+    WHERE model = 'main' AND corpus IN (SELECT unnest(?::VARCHAR[]))
+    QUALIFY row_number() OVER (PARTITION BY corpus, recipe ORDER BY started_at DESC) = 1
     ORDER BY started_at
 """
 

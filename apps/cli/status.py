@@ -24,8 +24,9 @@ _CORPORA = """
     ORDER BY corpus
 """
 _RUNS = """
-    SELECT r.run_id, r.corpus, r.status, r.protocol, r.metric, round(m.value, 3) AS score, r.trust
-    FROM runs r LEFT JOIN (FROM metrics WHERE model = 'main' AND fold IS NULL) m USING (run_id, protocol, metric)
+    SELECT r.run_id, r.corpus, status, main_protocol AS protocol, main_metric AS metric,
+        round(value, 3) AS score, r.trust
+    FROM runs r LEFT JOIN scores s ON s.run_id = r.run_id AND s.protocol = main_protocol AND model = 'main'
     ORDER BY r.started_at DESC LIMIT 10
 """
 

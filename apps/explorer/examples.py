@@ -40,8 +40,8 @@ where not leaky and role in ('main', 'control')
 order by started_at desc, protocol, role desc, model""",
     "The commonest confusions": """
 select recipe, corpus, protocol, truth, predicted, windows
-from confusion join runs using (run_id, corpus, protocol)
-where truth <> predicted and metric = 'accuracy'
+from confusion join runs using (run_id)
+where truth <> predicted and protocol = main_protocol
 order by windows desc
 limit 50""",
 }

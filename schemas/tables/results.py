@@ -1,4 +1,7 @@
-"""The tables that training writes. A run is a record of what happened: it outlives changes to its recordings."""
+"""The tables that training writes. A run is a record of what happened: it outlives changes to its recordings.
+
+They share no column with `runs` but `run_id`, so that a join on it leaves no name ambiguous.
+"""
 
 from ..contract import CORPUS, RUN_ID, Column, Table
 
@@ -20,8 +23,8 @@ RUNS = Table(
         Column("seed", "int", "The seed of every random choice."),
         Column("data_version", "text", "A hash of the recordings and labels it read."),
         Column("code_version", "text", "The version of myodb."),
-        Column("protocol", "text", "Its strictest protocol: the one to quote."),
-        Column("metric", "text", "Its headline metric."),
+        Column("main_protocol", "text", "Its strictest protocol: the one to quote."),
+        Column("main_metric", "text", "Its headline metric."),
         Column("published", "float", "The study's own figure for that metric, if any."),
         Column("trust", "text", "The verdict in a word.", values=("ok", "warn", "bad")),
         Column("verdict", "text", "Whether to believe the score, in plain words."),
@@ -35,7 +38,6 @@ METRICS = Table(
     "Scores of the main model and its controls. Rates are fractions, not percentages.",
     (
         RUN_ID,
-        CORPUS,
         _PROTOCOL,
         Column("leaky", "bool", "True where the protocol tests on windows that neighbour training windows."),
         _MODEL,
@@ -58,7 +60,6 @@ GROUP_METRICS = Table(
     "Scores broken down by class, subject, session or mode.",
     (
         RUN_ID,
-        CORPUS,
         _PROTOCOL,
         _MODEL,
         Column("grouping", "text", "What the rows are split by: `class`, `subject`, `session`, ...", required=True),
@@ -74,7 +75,6 @@ PREDICTIONS = Table(
     "The main model's held-out predictions.",
     (
         RUN_ID,
-        CORPUS,
         _PROTOCOL,
         Column("fold", "int", "The fold that held it out."),
         Column("recording_id", "text", "The recording.", required=True),
@@ -92,7 +92,6 @@ CURVES = Table(
     "Training curves.",
     (
         RUN_ID,
-        CORPUS,
         _PROTOCOL,
         _MODEL,
         Column("fold", "int", "The fold."),
@@ -107,7 +106,6 @@ SEARCHES = Table(
     "Each point of a grid search, scored on validation data.",
     (
         RUN_ID,
-        CORPUS,
         _PROTOCOL,
         _MODEL,
         Column("fold", "int", "The fold."),

@@ -1,13 +1,12 @@
 """What a speech recogniser said of each test utterance."""
 
-from ..contract import CORPUS, RECORDING_ID, RUN_ID, Column, Table
+from ..contract import RECORDING_ID, RUN_ID, Column, Table
 
 TRANSCRIPTIONS = Table(
     "transcriptions",
     "Reference, hypothesis and edits for each test utterance, from a recogniser, its variants and its control.",
     (
         RUN_ID,
-        CORPUS,
         Column("model", "text", "`main`, `time-shuffled`, `greedy`, `beam` or `corrected`.", required=True),
         RECORDING_ID,
         Column("subject", "text", "The speaker."),

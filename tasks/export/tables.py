@@ -17,9 +17,12 @@ def read_table(wh: Warehouse, name: str, corpus: str | None) -> pl.DataFrame:
     if corpus is None:
         return wh.sql(f'FROM "{name}"')
     wh.require_corpus(corpus)
-    if "corpus" not in wh.sql(f'FROM "{name}" LIMIT 0').columns:
-        raise UsageError(f"The table '{name}' is not divided by corpus. Leave out --corpus.")
-    return wh.sql(f'FROM "{name}" WHERE corpus = ?', [corpus])
+    columns = wh.sql(f'FROM "{name}" LIMIT 0').columns
+    if "corpus" in columns:
+        return wh.sql(f'FROM "{name}" WHERE corpus = ?', [corpus])
+    if "run_id" in columns:
+        return wh.sql(f'FROM "{name}" WHERE run_id IN (SELECT run_id FROM runs WHERE corpus = ?)', [corpus])
+    raise UsageError(f"The table '{name}' is not divided by corpus. Leave out --corpus.")
 
 
 def write_frame(frame: pl.DataFrame, path: Path, overwrite: bool = False) -> None:

@@ -55,7 +55,7 @@ def transcriptions(data: Dataset, hypotheses: Mapping[str, Sequence[list[str]]])
             for unit in expected.keys() & found.keys():
                 row |= {f"{unit}s": len(expected[unit]), f"{unit}_errors": edit_distance(expected[unit], found[unit])}
             rows.append(row)
-    return TRANSCRIPTIONS.frame(rows).drop("run_id", "corpus")
+    return TRANSCRIPTIONS.frame(rows).drop("run_id")
 
 
 def resampled_rate(rows: pl.DataFrame, unit: str, seed: int) -> np.ndarray:

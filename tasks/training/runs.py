@@ -143,7 +143,8 @@ def _record(wh: Warehouse, run: Run) -> None:
 
 def _stage(change: Change, wh: Warehouse, run: Run, outcome: Outcome, folder: Path) -> None:
     corpus, run_id = run["corpus"], run["run_id"]
-    summary = {key: getattr(outcome, key) for key in ("protocol", "metric", "published", "trust", "verdict")}
+    summary = {key: getattr(outcome, key) for key in ("published", "trust", "verdict")}
+    summary |= {"main_protocol": outcome.protocol, "main_metric": outcome.metric}
     change.replace("runs", corpus, [run | summary | {"status": "completed", "finished_at": _now()}], run_id=[run_id])
     for table, rows in outcome.tables.items():
         if rows.height:

@@ -125,7 +125,7 @@ def test_run_does_all_it_can_and_then_skips_what_is_current(cli, tmp_path, write
     assert first.returncode == 1
     assert "unmounted: " in first.stderr and "lda trained as run" in first.stdout
     wh = myodb.connect(tmp_path / "myodb-data")
-    assert wh.sql("select status, protocol from runs").row(0) == ("completed", "by-subject")
+    assert wh.sql("select status, main_protocol from runs").row(0) == ("completed", "by-subject")
     assert wh.sql("from features_hjorth").height > 0
 
     project.write_text(PROJECT.replace("  unmounted: {path: ../share}\n", ""))

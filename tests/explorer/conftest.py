@@ -94,7 +94,12 @@ def awkward(tmp_path_factory, markup):
         store_recordings(wh, corpus, recordings)
         run_jobs(wh, quality_jobs(wh, corpus))
     run_job(wh, feature_job(wh, markup, *load_feature_spec("HTD", ["windows.size=100", "select.channels=[a]"])))
-    run = {"recipe": markup, "started_at": datetime(2026, 1, 1), "metric": "accuracy", "protocol": "by-subject"}
+    run = {
+        "recipe": markup,
+        "started_at": datetime(2026, 1, 1),
+        "main_metric": "accuracy",
+        "main_protocol": "by-subject",
+    }
     result = {"run_id": "done", "protocol": "by-subject"}
     window = {"recording_id": f"{markup}1", "start_sample": 0, "stop_sample": 100, "truth": markup}
     with transaction(wh.root) as change:

@@ -11,6 +11,7 @@ from polars.testing import assert_frame_equal
 
 from myodb.schemas.errors import MyodbError, UsageError
 from myodb.schemas.recording import Channel, Recording, Segment, Stream
+from myodb.tasks.export.tables import read_table
 from myodb.tasks.ingest import store_recordings
 from myodb.tasks.recipes import load_recipe
 from myodb.tasks.training import current_run, export_tflite, find_run, predict, train_run
@@ -71,12 +72,13 @@ def accuracy(wh, run, protocol):
 
 
 def stored(wh, run):
-    return wh.sql("FROM predictions JOIN runs USING (run_id, protocol) WHERE run_id = ?", [run]).sort(KEYS)
+    query = "FROM predictions JOIN runs USING (run_id) WHERE run_id = ? AND protocol = main_protocol"
+    return wh.sql(query, [run]).sort(KEYS)
 
 
 def test_interleaved_classes_get_a_clean_verdict(wh, clean_run):
     run, scores = find_run(wh, clean_run), accuracy(wh, clean_run, "by-subject")
-    assert (run["trust"], run["protocol"]) == ("ok", "by-subject")
+    assert (run["trust"], run["main_protocol"]) == ("ok", "by-subject")
     assert scores.pop("main") > 0.95
     assert set(scores) == {"majority", "shuffled-labels", "offsets-only", "timing-only", "rest-only"}
     assert max(scores.values()) < 0.6
@@ -87,6 +89,18 @@ def test_blocks_get_a_verdict_that_names_the_offsets(wh, drift_run):
     run, scores = find_run(wh, drift_run), accuracy(wh, drift_run, "chronological")
     assert min(scores["main"], scores["offsets-only"], scores["rest-only"]) > 0.95
     assert run["trust"] == "bad" and "offsets alone" in run["verdict"] and "one block" in run["verdict"]
+
+
+def test_a_join_with_runs_leaves_no_column_ambiguous(wh):
+    columns = {name: set(wh.sql(f"FROM {name} LIMIT 0").columns) for name in wh.table_names()}
+    details = {name for name in columns if "run_id" in columns[name]} - {"runs", "scores"}
+    assert {"metrics", "predictions"} <= details
+    assert {name: columns[name] & columns["runs"] for name in details} == {name: {"run_id"} for name in details}
+
+
+def test_one_corpus_s_results_can_be_exported(wh, clean_run, drift_run):
+    exported = set(read_table(wh, "metrics", "blocks")["run_id"])
+    assert drift_run in exported and clean_run not in exported
 
 
 def test_the_tables_agree_with_each_other(wh, clean_run):

@@ -1,7 +1,6 @@
 -- A recogniser's word, character and phone error rates for each session and mode.
 SELECT
     run_id,
-    corpus,
     model,
     subject,
     session,

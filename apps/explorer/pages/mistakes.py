@@ -28,7 +28,8 @@ _WINDOWS = f"""
     )
     SELECT recording_id, start_sample, stop_sample, start_sample / sample_rate_hz AS start_s, truth, predicted,
         confidence, count(*) OVER () AS total
-    FROM predictions LEFT JOIN rates USING (corpus, recording_id) WHERE run_id = $1 AND protocol = $2
+    FROM predictions JOIN runs USING (run_id) LEFT JOIN rates USING (corpus, recording_id)
+    WHERE run_id = $1 AND protocol = $2
         AND coalesce(truth = $3, true) AND coalesce(predicted = $4, true) AND (truth <> predicted OR $3 = $4)
     ORDER BY confidence DESC, recording_id, start_sample LIMIT {_MOST_MISTAKES}
 """
@@ -39,7 +40,7 @@ _TRANSCRIPTIONS = """
 
 
 def show(wh: Warehouse, run: dict[str, Any], protocol: str) -> None:
-    if run["metric"] == "wer":
+    if run["main_metric"] == "wer":
         _hypotheses(wh, run, protocol)
         return
     cells = reads.sql(wh, _CONFUSION, run["run_id"], protocol)

@@ -9,17 +9,19 @@ from ....warehouse.api import Warehouse
 from .. import address, reads
 from ..controls import corpus_name, heading, paged
 from ..markup import Html, badge, code, link, meter, muted, nothing, notice, put, table, tag
+from ..recipe_changes import distinguishing_settings
 from ..wording import ERROR_RATES, TRUST, moment, named, percent
 from . import run
 
+_MOST_SETTINGS, _LONGEST_SETTING = 3, 40
 _RUNS = """
-    WITH headline AS (SELECT s.* FROM scores s JOIN runs USING (run_id, protocol)),
+    WITH headline AS (SELECT s.* FROM scores s JOIN runs USING (run_id) WHERE protocol = main_protocol),
     controls AS (
         SELECT run_id,
             arg_max((model, value), (if(metric IN (SELECT unnest($1::VARCHAR[])), -value, value), model)) AS control
         FROM headline WHERE role = 'control' GROUP BY ALL
     )
-    SELECT runs.* EXCLUDE (resolved_recipe), value, ci_low, ci_high, control
+    SELECT runs.*, value, ci_low, ci_high, control
     FROM runs LEFT JOIN (FROM headline WHERE model = 'main') USING (run_id) LEFT JOIN controls USING (run_id)
     ORDER BY runs.corpus, runs.started_at DESC
 """
@@ -47,21 +49,33 @@ def show(wh: Warehouse) -> None:
         return
     rows, pager = paged(runs.filter(pl.col("corpus") == corpus) if corpus else runs, 40)
     headers = ["Run", "Corpus", "Verdict", "Score, 95% interval", "Best control", "Published>", "Held out"]
-    put(table(headers, (_line(wh, row) for row in rows)), pager)
+    settings: dict[str, list[str]] = {}
+    for _, repeats in runs.group_by("corpus", "recipe"):
+        settings.update(
+            zip(repeats["run_id"], distinguishing_settings(repeats["resolved_recipe"].to_list()), strict=True)
+        )
+    put(table(headers, (_line(wh, row, settings[row["run_id"]]) for row in rows)), pager)
 
 
-def _line(wh: Warehouse, row: dict[str, Any]) -> list[Any]:
+def _line(wh: Warehouse, row: dict[str, Any], settings: list[str]) -> list[Any]:
     name = link(tag("b", row["recipe"]), address.to("models", corpus=row["corpus"], run=row["run_id"]), "id")
     control = tuple(row["control"].values()) if row["control"] else None
     return [
-        _over(name, moment(row["started_at"])),
+        _over(name, [moment(row["started_at"]), *(tag("div", text) for text in _briefly(settings))]),
         corpus_name(wh, row["corpus"]),
         _state(row),
         _score(row) if row["value"] is not None else None,
         control and _over(meter(control[1], percent(control[1]) or "", "neutral"), named(control[0])),
         percent(row["published"]),
-        row["protocol"] and named(row["protocol"]),
+        row["main_protocol"] and named(row["main_protocol"]),
     ]
+
+
+def _briefly(settings: list[str]) -> list[str]:
+    shown = [text if len(text) <= _LONGEST_SETTING else f"{text[:_LONGEST_SETTING]}…" for text in settings]
+    return (
+        shown if len(shown) <= _MOST_SETTINGS else [*shown[:_MOST_SETTINGS], f"and {len(shown) - _MOST_SETTINGS} more"]
+    )
 
 
 def _over(top: Any, bottom: Any) -> Html:
@@ -76,4 +90,4 @@ def _state(row: dict[str, Any]) -> Html:
 
 def _score(row: dict[str, Any]) -> Html:
     interval = "" if row["ci_low"] is None else f", {100 * row['ci_low']:.1f} to {100 * row['ci_high']:.1f}"
-    return _over(meter(row["value"], percent(row["value"]) or ""), named(row["metric"]) + interval)
+    return _over(meter(row["value"], percent(row["value"]) or ""), named(row["main_metric"]) + interval)

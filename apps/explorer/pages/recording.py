@@ -28,8 +28,8 @@ _FAULTS = """
 _COPIES = "SELECT recording_id, other_corpus, other_recording_id, labels_agree FROM duplicates WHERE corpus = $1"
 _FILE_WARNINGS = "SELECT message FROM ingest_issues WHERE corpus = $1 AND source_path = $2 AND severity <> 'info'"
 _PREDICTION = """
-    SELECT recipe, metric, p.* FROM predictions p JOIN runs USING (run_id)
-    WHERE run_id = $1 AND p.protocol = $2 AND p.corpus = $3 AND recording_id = $4 AND ($5 < 0 OR start_sample = $5)
+    SELECT recipe, main_metric, p.* FROM predictions p JOIN runs USING (run_id)
+    WHERE run_id = $1 AND protocol = $2 AND corpus = $3 AND recording_id = $4 AND ($5 < 0 OR start_sample = $5)
     LIMIT 1
 """
 
@@ -87,7 +87,7 @@ def _prediction(wh: Warehouse, corpus: str, recording_id: str) -> Html | None:
         return None
     row = found[0]
     back = link(row["recipe"], address.to("models", corpus=corpus, run=run, protocol=protocol))
-    if row["metric"] == "wer":
+    if row["main_metric"] == "wer":
         edits = marked_edits((row["truth"] or "").split(), (row["predicted"] or "").split())
         return notice("neutral", ["The reference, over what ", back, " recognised"], edits)
     confidence = "" if row["confidence"] is None else f" with {percent(row['confidence'], 0)} confidence"

@@ -30,7 +30,7 @@ def show(wh: Warehouse, run: dict[str, Any]) -> None:
     st.session_state["corpus"] = run["corpus"]
     _heading(wh, run)
     put(_verdict(run))
-    scores = reads.sql(wh, _SCORES, run["run_id"], run["protocol"])
+    scores = reads.sql(wh, _SCORES, run["run_id"], run["main_protocol"])
     if scores.is_empty():
         _recipe(run)
         return
@@ -81,7 +81,7 @@ def _verdict(run: dict[str, Any]) -> Html:
 
 
 def _scores(run: dict[str, Any], scores: pl.DataFrame) -> None:
-    headline = scores.filter(pl.col("role") != "part", metric=run["metric"])
+    headline = scores.filter(pl.col("role") != "part", metric=run["main_metric"])
     most = max([run["published"] or 0.0, *headline["value"], *headline["ci_high"].drop_nulls()])
     most = max(1.0, most) if most > 0.6 else max(0.1, 1.15 * most)
     groups = headline.partition_by("protocol", maintain_order=True)
@@ -89,13 +89,16 @@ def _scores(run: dict[str, Any], scores: pl.DataFrame) -> None:
         if place % 2 == 0:
             columns = st.columns(min(2, len(groups)), gap="large")
         protocol = rows["protocol"][0]
-        hint = "The strictest protocol of this run." if protocol == run["protocol"] else "A looser protocol."
+        hint = "The strictest protocol of this run." if protocol == run["main_protocol"] else "A looser protocol."
         hint = "Leaky: the test data neighbours the training data. Do not quote it." if rows["leaky"][0] else hint
-        hint += " Lower is better." if run["metric"] in ERROR_RATES else ""
+        hint += " Lower is better." if run["main_metric"] in ERROR_RATES else ""
         with columns[place % 2]:
             put(section(named(protocol), hint))
             rows = rows.with_columns(name=pl.Series([named(model) for model in rows["model"]]))
-            draw(charts.scores(rows, run["metric"], run["published"], most), f"The model and its controls, {protocol}")
+            draw(
+                charts.scores(rows, run["main_metric"], run["published"], most),
+                f"The model and its controls, {protocol}",
+            )
     if run["published"] is not None:
         put(muted("The published figure is the study's own, on its data and by its protocol."))
 
@@ -103,8 +106,8 @@ def _scores(run: dict[str, Any], scores: pl.DataFrame) -> None:
 def _tab_titles(wh: Warehouse, run: dict[str, Any], protocol: str) -> dict[str, str]:
     """Only tabs that have something in them."""
     optional = {
-        "mistakes": ("predictions", "Hypotheses" if run["metric"] == "wer" else "Mistakes"),
-        "groups": ("group_metrics", "By class and group" if run["metric"] != "wer" else "By group"),
+        "mistakes": ("predictions", "Hypotheses" if run["main_metric"] == "wer" else "Mistakes"),
+        "groups": ("group_metrics", "By class and group" if run["main_metric"] != "wer" else "By group"),
         "curves": ("curves", "Training curves"),
     }
     query = "SELECT 1 FROM {} WHERE run_id = $1 AND protocol = $2 LIMIT 1"

@@ -1,0 +1,22 @@
+"""What tells apart the runs of one recipe."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+
+def distinguishing_settings(resolved_recipes: Sequence[str | None]) -> list[list[str]]:
+    """For each recipe, as JSON, the KEY=VALUE of its settings that are not the same in all."""
+    settings = [dict(_flattened(json.loads(text or "{}"))) for text in resolved_recipes]
+    known = [own for own in settings if own]
+    return [
+        [f"{key}={value}" for key, value in own.items() if any(o.get(key) != value for o in known)] for own in settings
+    ]
+
+
+def _flattened(node: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in node.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, json.dumps(value, ensure_ascii=False).replace('"', "")
