@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..source_file import SourceFile
 from .cells import WHITESPACE, is_blank, is_comment, is_missing, is_number, split, trimmed
 from .layout import Layout
@@ -105,12 +107,17 @@ def _without_padding(body: bytes, delimiter: str) -> bytes:
 
 def _count_if_regular(body: bytes, layout: Layout) -> int:
     """The number of rows if all are as wide as the layout and none is blank, quoted or a comment; else 0."""
-    empty_row = layout.delimiter.encode() * (layout.width - 1) + b"\n"
-    kept = b'\n"#%' + layout.delimiter.encode()
-    skeleton = body.translate(None, bytes(set(range(256)) - set(kept)))
-    count = len(skeleton) // len(empty_row)
-    blank_rows = b"\n" + empty_row in body or (layout.width == 1 and b" " in body)
-    return count if skeleton == empty_row * count and not blank_rows else 0
+    width = layout.width
+    if any(mark in body for mark in (b'"', b"#", b"%")) or (width == 1 and b" " in body):
+        return 0
+    codes = np.frombuffer(body, np.uint8)  # Unlike the methods of bytes, NumPy lets other threads run.
+    line_ends = np.flatnonzero(codes == ord("\n"))
+    separators = np.flatnonzero(codes == ord(layout.delimiter))
+    if len(separators) != len(line_ends) * (width - 1) or (np.diff(line_ends) == width).any():
+        return 0
+    by_row = separators.reshape(len(line_ends), width - 1)
+    in_their_rows = (by_row[:, -1:] < line_ends[:, None]).all() and (by_row[1:, :1] > line_ends[:-1, None]).all()
+    return len(line_ends) if in_their_rows else 0
 
 
 def _tidy(file: SourceFile, lines: list[str], first_line: int, layout: Layout, ragged: bool) -> Rows:

@@ -122,8 +122,14 @@ def _parse(file: SourceFile, rows: Rows, layout: Layout, textual: set[int]) -> l
         if column.dtype == pl.String:
             column = column.str.strip_chars()
             column = column.replace("", None) if position in textual else _numbers(file, column, rows, layout)
-        columns.append(column.to_numpy(writable=True))
+        columns.append(_texts(column) if column.dtype == pl.String else column.to_numpy(writable=True))
     return columns
+
+
+def _texts(cells: "pl.Series") -> np.ndarray:
+    """A label lasts thousands of rows: one string for each run, not for each row."""
+    lengths, values = cells.rle().struct.unnest()
+    return values.to_numpy().repeat(lengths.to_numpy())
 
 
 def _numbers(file: SourceFile, cells: "pl.Series", rows: Rows, layout: Layout) -> "pl.Series":
