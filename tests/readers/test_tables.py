@@ -39,6 +39,13 @@ def test_counters_times_and_accelerometers_are_not_emg(read):
     assert main.channels[0].unit is None
 
 
+@pytest.mark.parametrize(("row", "units"), [("s,-,-,-", [None] * 3), ("s,mV,-,-", ["mV", None, None])])
+def test_a_row_of_units_that_is_mostly_dashes_is_no_sample(read, row, units):
+    main = read(table(f"time,a,b,c\n{row}", np.arange(200) / 250, *NOISE.T)).main
+    np.testing.assert_array_equal(main.samples, NOISE)
+    assert [channel.unit for channel in main.channels] == units
+
+
 def test_unnamed_columns_are_told_by_their_values(read):
     index = np.arange(200)
     reading = read(table("", index % 64, 1.7e12 + 2 * index, *NOISE.T, index // 80))

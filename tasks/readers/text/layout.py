@@ -42,8 +42,9 @@ class Layout:
     def is_row(self, cells: list[str]) -> bool:
         filled = [cells[i] for i in self.numeric if i < len(cells) and cells[i]]
         numbers = sum(is_number(cell) or is_missing(cell) for cell in filled)
-        only_dashes = not any(cell.strip("-") for cell in filled)  # In a row of units, a dash means none.
-        return len(cells) >= self.fewest_cells and not only_dashes and 3 * numbers >= 2 * len(filled)
+        # In a row of units, a dash means none.
+        only_units = all(not cell.strip("-") or (is_unit(cell) and not is_missing(cell)) for cell in filled)
+        return len(cells) >= self.fewest_cells and not only_units and 3 * numbers >= 2 * len(filled)
 
 
 def find_layout(file: SourceFile, start: int = 0) -> Layout:
