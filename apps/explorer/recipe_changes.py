@@ -8,10 +8,8 @@ from typing import Any
 def distinguishing_settings(resolved_recipes: Sequence[str | None]) -> list[list[str]]:
     """For each recipe, as JSON, the KEY=VALUE of its settings that are not the same in all."""
     settings = [dict(_flattened(json.loads(text or "{}"))) for text in resolved_recipes]
-    known = [own for own in settings if own]
-    return [
-        [f"{key}={value}" for key, value in own.items() if any(o.get(key) != value for o in known)] for own in settings
-    ]
+    shared = set.intersection(*(set(own.items()) for own in settings if own)) if any(settings) else set()
+    return [[f"{key}={value}" for key, value in own.items() if (key, value) not in shared] for own in settings]
 
 
 def _flattened(node: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -26,7 +26,7 @@ from .phone_states import PhoneSet
 from .stored import Stored, named_weights, weights_in
 
 BEAM_WIDTH = 16
-# Words need a wide beam. Tuning decodes the dev part many times, and ranks the settings as well with a narrower one.
+# Words need a wide beam. Tuning decodes the dev part many times, so it makes do with a narrower one.
 WORD_BEAM_WIDTH, _TUNING_BEAM_WIDTH = 128, 32
 _CORRECTION_WEIGHTS = (0.0, 0.03, 0.06, 0.12, 0.25, 0.5, 1.0)
 _SEARCH_GRID = (
