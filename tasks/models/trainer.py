@@ -14,7 +14,7 @@ import tensorflow as tf
 
 from ...schemas.errors import MyodbError
 from ...schemas.recipe import Training
-from .layers import Tensor
+from .keras_setup import Tensor, start_afresh
 
 _VALUES_PER_CALL = 500_000
 
@@ -45,7 +45,7 @@ class Trainer:
     """Trains networks of one architecture, each from the same seeded start."""
 
     def __init__(self, build: Callable[[], keras.Model], optimizer: str, seed: int) -> None:
-        keras.utils.set_random_seed(seed)
+        start_afresh(seed)
         self._build, self._seed = build, seed
         self._network = build()
         self._optimizer = keras.optimizers.get(optimizer)

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...schemas.speech_recipe import Network
+from ..models.keras_setup import Tensor, keras, start_afresh, tf
 from .ctc_decoding import BLANK, Labels
-from .keras_setup import Tensor, cosine_optimizer, keras, tf
+from .optimizer import cosine_optimizer
 
 # Frames to a step. Speech has under 20 characters a second, and an LSTM's cost is its number of steps.
 STRIDE = 3
@@ -60,7 +61,7 @@ class BidirectionalLstm(keras.layers.Layer):
 
 class CtcNetwork:
     def __init__(self, n_columns: int, n_labels: int, settings: Network, seed: int) -> None:
-        keras.utils.set_random_seed(seed)
+        start_afresh(seed)
         layers = [keras.Input((None, STRIDE * n_columns)), keras.layers.Dense(settings.width, "relu")]
         for _ in range(settings.layers[0]):
             layers += [BidirectionalLstm(settings.width)]

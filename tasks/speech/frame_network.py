@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...schemas.speech_recipe import Network
+from ..models.keras_setup import Tensor, keras, start_afresh, tf
 from .crops import STRIDE, Batch
-from .keras_setup import Tensor, cosine_optimizer, keras, tf
+from .optimizer import cosine_optimizer
 
 _INPUT_WIDTH = 64
 _NEIGHBOUR_LOSS = 0.3
@@ -58,7 +59,7 @@ class FrameNetwork:
     def __init__(
         self, n_columns: int, identity_sizes: Sequence[int], head_sizes: Sequence[int], settings: Network, seed: int
     ) -> None:
-        keras.utils.set_random_seed(seed)
+        start_afresh(seed)
         self._members = [_build(n_columns, identity_sizes, head_sizes, settings, depth) for depth in settings.layers]
         signature = [tf.TensorSpec((1, None, n_columns)), tf.TensorSpec((1, len(identity_sizes)), tf.int32)]
         self._forward = tf.function(self._log_posteriors, signature, autograph=False)

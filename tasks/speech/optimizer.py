@@ -1,18 +1,10 @@
-"""TensorFlow and Keras, loaded quietly, and the optimiser that both speech networks use."""
+"""The optimiser that both speech networks use. Imports TensorFlow."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from .. import models  # noqa: F401  (silences TensorFlow's start-up notes)
-
-# isort: split
-import keras
-import tensorflow as tf
-
-__all__ = ["Tensor", "cosine_optimizer", "keras", "tf"]
-Tensor = Any
+from ..models.keras_setup import Tensor, keras, tf
 
 
 class _Cycles(keras.optimizers.schedules.LearningRateSchedule):
