@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .tasks.features import extract_features, feature_dataset, load_features, open_features
     from .warehouse.api import Warehouse, connect
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "MyodbError",
     "Warehouse",

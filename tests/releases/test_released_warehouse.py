@@ -1,0 +1,122 @@
+"""A warehouse that the code of release 0.1.0 wrote, read by today's."""
+
+import io
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from typer.testing import CliRunner
+
+import myodb
+from myodb.apps.cli.main import build_app
+from myodb.schemas.settings import CorpusSettings
+from myodb.tasks.ingest import ingest_path
+from myodb.tasks.readers import read_path
+from myodb.tasks.splits import make_split
+from myodb.warehouse.integrity import verify
+
+COMMIT = "e6946c1"
+HERE = Path(__file__).parent
+RECIPES = [
+    *("lda", "command-best", "limb-baseline", "limb-best", "limb-capsule", "command-cnn", "phoneme-lstm"),
+    *("articulatory-mlp", "uka-frames", "uka-hybrid", "uka-ctc", "uka-align"),
+]
+
+
+@pytest.fixture(scope="module")
+def released(once):
+    """The folder that write_0_1_0.py fills. Read-only. MYODB_TEST_RELEASE names one to reuse."""
+    if ready := os.environ.get("MYODB_TEST_RELEASE"):
+        return Path(ready)
+    archive = subprocess.run(["git", "archive", COMMIT], cwd=HERE.parents[1], capture_output=True)
+    if archive.returncode:
+        give_up = pytest.fail if os.environ.get("MYODB_REQUIRE_CORPORA") else pytest.skip
+        give_up(f"this checkout lacks commit {COMMIT}; clone it with its history")
+
+    def build(folder):
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as source:
+            source.extractall(folder / "code" / "myodb", filter="data")
+        command = [sys.executable, HERE / "write_0_1_0.py", folder]
+        env = os.environ | {"PYTHONPATH": str(folder / "code")}
+        done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+
+    return once("release-0.1.0", build)
+
+
+@pytest.fixture
+def copy(released, tmp_path):
+    return myodb.connect(shutil.copytree(released / "warehouse", tmp_path / "warehouse"))
+
+
+def run(*arguments):
+    return CliRunner().invoke(build_app(arguments[0]), list(map(str, arguments)), catch_exceptions=False).stdout
+
+
+def settings_of(wh, corpus):
+    return CorpusSettings.model_validate_json(wh.sql("SELECT settings FROM corpora WHERE corpus = ?", [corpus]).item())
+
+
+def test_every_table_and_view_holds_what_it_did(released):
+    wh = myodb.connect(released / "warehouse")
+    assert verify(wh.root) == []
+    for path in (released / "tables").iterdir():
+        then = pl.read_parquet(path)
+        assert_frame_equal(wh.sql(f"FROM {path.stem}").select(then.columns), then, check_row_order=False)
+
+
+def test_signals_are_the_raw_files_samples(released):
+    wh = myodb.connect(released / "warehouse")
+    for reading in read_path(released / "raw" / "sim-words", settings_of(wh, "sim-words")):
+        for recording in reading.recordings:
+            np.testing.assert_array_equal(wh.signal("sim-words", recording.recording_id), recording.main.samples)
+
+
+def test_feature_tables_are_still_current(released):
+    wh = myodb.connect(released / "warehouse")
+    for corpus, name in wh.sql("SELECT corpus, name FROM feature_tables").rows():
+        then = pl.read_parquet(released / "tables" / f"features_{name}.parquet").filter(corpus=corpus)
+        assert len(myodb.load_features(wh, corpus, name).values) == then.height
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_each_kind_of_model_predicts_what_it_did(released, recipe):
+    noted = json.loads((released / "answers.json").read_text())[recipe]
+    printed = run("predict", noted["run"], noted["path"], "--format", "json", "--warehouse", released / "warehouse")
+    assert_frame_equal(pl.DataFrame(json.loads(printed)), pl.DataFrame(noted["answers"]), abs_tol=1e-5)
+
+
+def test_an_old_classifier_still_exports(released, tmp_path):
+    run("export", "model", "lda", "-o", tmp_path / "edge", "--warehouse", released / "warehouse")
+    assert (tmp_path / "edge" / "model-float32.tflite").stat().st_size
+
+
+@pytest.mark.parametrize(
+    ("corpus", "name", "by", "shares"),
+    [
+        ("sim-limb", "people", "subject", {"test": 0.3, "dev": 0.2, "seed": 4}),
+        ("sim-speech", "sentences", "transcript", {"dev": 0.2}),
+        ("sim-words", "late", "time", {}),
+    ],
+)
+def test_the_same_seed_makes_the_same_split(copy, corpus, name, by, shares):
+    make_split(copy, corpus, "again", by, **shares)
+    query = "SELECT recording_id, part FROM splits WHERE name = ? ORDER BY ALL"
+    assert copy.sql(query, ["again"]).equals(copy.sql(query, [name]))
+
+
+def test_ingesting_again_replaces_no_recording_and_so_loses_no_split(released, copy):
+    queries = "SELECT corpus, recording_id, content_hash FROM recordings ORDER BY ALL", "FROM splits ORDER BY ALL"
+    before = [copy.sql(query) for query in queries]
+    for corpus in copy.corpora():
+        ingest_path(copy, released / "raw" / corpus, settings=settings_of(copy, corpus))
+    for query, then in zip(queries, before, strict=True):
+        assert_frame_equal(copy.sql(query), then)
