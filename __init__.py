@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .schemas.errors import MyodbError
-    from .tasks.features import extract_features, feature_dataset, load_features, open_features
+    from .tasks.signal.features import extract_features, feature_dataset, load_features, open_features
     from .warehouse.api import Warehouse, connect
 
 __version__ = "0.2.0"
@@ -27,10 +27,10 @@ _HOMES = {
     "MyodbError": ".schemas.errors",
     "Warehouse": ".warehouse.api",
     "connect": ".warehouse.api",
-    "extract_features": ".tasks.features",
-    "feature_dataset": ".tasks.features",
-    "load_features": ".tasks.features",
-    "open_features": ".tasks.features",
+    "extract_features": ".tasks.signal.features",
+    "feature_dataset": ".tasks.signal.features",
+    "load_features": ".tasks.signal.features",
+    "open_features": ".tasks.signal.features",
 }
 
 

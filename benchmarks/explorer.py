@@ -25,14 +25,14 @@ from support import corpora_folder
 
 from myodb.schemas.recording import Channel, Recording, Segment, Stream
 from myodb.schemas.settings import CorpusSettings
-from myodb.tasks.features import feature_job
-from myodb.tasks.features.specs import load_feature_spec
+from myodb.tasks.experiments.recipes import load_recipe
+from myodb.tasks.experiments.recipes.feature_specs import load_feature_spec
+from myodb.tasks.experiments.run import current_run, preparation_jobs, train_run
 from myodb.tasks.ingest import store_recordings
 from myodb.tasks.jobs import run_job, run_jobs
 from myodb.tasks.quality import quality_jobs
-from myodb.tasks.readers import read_path
-from myodb.tasks.recipes import load_recipe
-from myodb.tasks.training import current_run, preparation_jobs, train_run
+from myodb.tasks.reading import read_path
+from myodb.tasks.signal.features import feature_job
 from myodb.warehouse.api import Warehouse
 
 LIMIT_S = 2.0

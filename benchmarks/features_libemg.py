@@ -22,9 +22,9 @@ from pathlib import Path
 
 import numpy as np
 
-from myodb.schemas.features import GROUPS
 from myodb.schemas.settings import CorpusSettings
-from myodb.tasks.features import extract_features
+from myodb.tasks.signal.features import extract_features
+from myodb.tasks.signal.features.spec import GROUPS
 
 NEEDS = ["numpy<2", "librosa<0.12", "matplotlib", "pillow", "PyWavelets", "scikit-learn", "scipy"]
 SETS = [*GROUPS, "MNF MDF", "SKEW KURT"]
@@ -108,7 +108,7 @@ def speed(libemg: Extract, n_samples: int, sets: list[str]) -> bool:
 
 
 def real_signals(corpora: Path) -> Iterator[tuple[np.ndarray, float]]:
-    from myodb.tasks.readers import read_path
+    from myodb.tasks.reading import read_path
 
     for corpus in REAL_SIGNALS:
         recordings = (r for reading in read_path(corpora / corpus, CorpusSettings()) for r in reading.recordings)

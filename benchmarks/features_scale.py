@@ -36,7 +36,7 @@ SETTINGS = [
 
 def fill(root: Path, corpora: Path, cases: list[tuple[str, int]]) -> None:
     from myodb.tasks.ingest import store_recordings
-    from myodb.tasks.readers import read_path
+    from myodb.tasks.reading import read_path
 
     wh = Warehouse(root)
     uka: list[Recording] = []

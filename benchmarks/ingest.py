@@ -37,7 +37,7 @@ def seconds(work: Callable[[], object]) -> float:
 
 def warm_up() -> None:
     from myodb.flows import ingest  # noqa: F401
-    from myodb.tasks.validation.suites import load
+    from myodb.warehouse.validation.suites import load
 
     load()
 

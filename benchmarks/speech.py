@@ -10,7 +10,8 @@ import sys
 import time
 
 import myodb
-from myodb.tasks.training import find_run, predict
+from myodb.tasks.experiments.predict import predict
+from myodb.tasks.experiments.run import find_run
 
 LEAST_SPEED = 10
 

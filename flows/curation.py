@@ -4,8 +4,8 @@ from pathlib import Path
 
 from prefect import flow
 
+from ..tasks.experiments.holdout import import_split, make_split
 from ..tasks.quality.ratings import import_ratings
-from ..tasks.splits import import_split, make_split
 from ..warehouse.api import Warehouse
 from ..warehouse.mirror import refresh_mirror
 

@@ -13,7 +13,7 @@ from prefect.context import TaskRunContext
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from ..schemas.errors import MyodbError
-from ..tasks import faults
+from ..tasks.ingest import faults
 from ..tasks.jobs import Batch, Job, commit_batch, stage_batch
 from ..warehouse.api import Warehouse
 from ..warehouse.change import Change

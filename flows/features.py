@@ -5,8 +5,8 @@ from pathlib import Path
 
 from prefect import flow
 
-from ..tasks.features import feature_job
-from ..tasks.features.specs import load_feature_spec
+from ..tasks.experiments.recipes.feature_specs import load_feature_spec
+from ..tasks.signal.features import feature_job
 from ..warehouse.api import Warehouse
 from ..warehouse.mirror import refresh_mirror
 from .execution import execute

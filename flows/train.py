@@ -7,8 +7,8 @@ from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
 from ..schemas.thresholds import QualityThresholds
-from ..tasks.recipes import load_recipe
-from ..tasks.training import preparation_jobs, train_run
+from ..tasks.experiments.recipes import load_recipe
+from ..tasks.experiments.run import preparation_jobs, train_run
 from ..tasks.upkeep import checking_jobs
 from ..warehouse.api import Warehouse
 from ..warehouse.mirror import refresh_mirror

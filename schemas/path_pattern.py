@@ -6,13 +6,16 @@ from functools import lru_cache
 
 from .errors import suggest
 
-FIELDS = ("subject", "session", "mode", "label", "transcript", "split", "gender")
+FIELDS = ("subject", "session", "mode", "label", "transcript", "split", "gender", "repetition")
 MAX_PLACEHOLDERS = 12  # Each is a point where matching may backtrack.
 
 
 @lru_cache(maxsize=64)
 def compile_pattern(pattern: str) -> re.Pattern[str]:
-    """A field or `*` stands for part of one name. The pattern is matched against the end of the path."""
+    """A field or `*` stands for part of one name, and `repetition` for a number.
+
+    The pattern is matched against the end of the path.
+    """
     pieces = re.split(r"(\{[^{}]*\}|\*+)", unicodedata.normalize("NFC", pattern).replace("\\", "/").removeprefix("./"))
     if len(pieces) // 2 > MAX_PLACEHOLDERS:
         raise ValueError(f"has more than {MAX_PLACEHOLDERS} fields and stars")
@@ -24,7 +27,8 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
             name = piece[1:-1]
             if name not in FIELDS:
                 raise ValueError(f"unknown field {piece}. {suggest(name, FIELDS)}")
-            expression += f"(?P={name})" if f"<{name}>" in expression else f"(?P<{name}>[^/]+?)"
+            matches = "(?<![0-9])[0-9]{1,9}(?![0-9])" if name == "repetition" else "[^/]+?"
+            expression += f"(?P={name})" if f"<{name}>" in expression else f"(?P<{name}>{matches})"
         elif "{" in piece or "}" in piece:
             raise ValueError("has a brace without its partner")
         else:

@@ -1,5 +1,7 @@
 """The three nouns that every reader produces and every later step consumes."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -8,6 +10,7 @@ import numpy as np
 from .errors import MyodbError, suggest
 
 Kind = Literal["emg", "audio", "angle", "marker", "other"]
+SignalKind = Literal["raw", "rectified", "envelope"]
 RateOrigin = Literal["stated", "timestamps", "assumed", "given"]
 
 MAIN_STREAM = "emg"
@@ -22,7 +25,11 @@ class Channel(NamedTuple):
 
 
 class Segment(NamedTuple):
-    """A labelled stretch [start_sample, stop_sample) of the main stream. `origin` says who placed it."""
+    """A labelled stretch [start_sample, stop_sample) of the main stream.
+
+    origin: who placed it.
+    repetition: which take of its label it is. A reader sets it only where the file says; see `Recording.repetitions`.
+    """
 
     tier: str
     label: str
@@ -30,11 +37,22 @@ class Segment(NamedTuple):
     stop_sample: int
     is_rest: bool = False
     origin: str = "corpus"
+    repetition: int | None = None
 
 
 def segment_id(tier: str, index: int) -> str:
     """The id of a tier's `index`-th segment in time order; unique within its recording."""
     return f"{tier}-{index:05d}"
+
+
+def label_counts(tier: Sequence[Segment]) -> list[int]:
+    """For a tier in time order: how often each segment's label has occurred so far, from 1."""
+    seen: Counter[str] = Counter()
+    counts = []
+    for segment in tier:
+        seen[segment.label] += 1
+        counts.append(seen[segment.label])
+    return counts
 
 
 @dataclass
@@ -88,6 +106,7 @@ class Recording:
     transcript: str | None = None
     split: str | None = None
     gender: str | None = None
+    repetition: int | None = None
 
     @property
     def main(self) -> Stream:
@@ -103,6 +122,14 @@ class Recording:
     def tier(self, name: str) -> list[Segment]:
         """A tier's segments in time order: the position in this list is the index in `segment_id`."""
         return sorted((s for s in self.segments if s.tier == name), key=lambda s: (s.start_sample, s.stop_sample))
+
+    def repetitions(self, tier: Sequence[Segment]) -> list[int]:
+        """For a tier in time order: each segment's own repetition, else the recording's, else its label's count."""
+        repetitions = []
+        for segment, count in zip(tier, label_counts(tier), strict=True):
+            known = [segment.repetition, self.repetition, count]
+            repetitions.append(next(number for number in known if number is not None))
+        return repetitions
 
     @property
     def tiers(self) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from .path_pattern import compile_pattern
-from .recording import Kind
+from .recording import Kind, SignalKind
 from .yaml_file import Strict
 
 
@@ -33,6 +33,8 @@ class CorpusSettings(Strict):
     format: str | None = None
     rate: float | None = Field(None, gt=0, le=1e7)
     mains_hz: float | None = None
+    signal_kind: SignalKind | None = None
+    board: str | None = None
     simulated: bool = False
 
     pattern: str | None = None

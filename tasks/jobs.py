@@ -13,8 +13,8 @@ from pydantic import BaseModel
 
 from ..warehouse.api import Warehouse
 from ..warehouse.change import Change
+from ..warehouse.validation import require_valid
 from ..warehouse.writer import StaleChange, commit, staging_area
-from .validation import require_valid
 
 log = logging.getLogger(__name__)
 

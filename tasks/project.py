@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from ..schemas.errors import MyodbError
 from ..schemas.project import Project, Step
 from ..warehouse.api import Warehouse
-from .features import feature_job
-from .features.specs import load_feature_spec
+from .experiments.recipes import load_recipe
+from .experiments.recipes.feature_specs import load_feature_spec
+from .experiments.run import current_run
 from .ingest import IngestReport
-from .recipes import load_recipe
-from .training import current_run
+from .signal.features import feature_job
 from .upkeep import ingest_requests, report_if_current
 
 

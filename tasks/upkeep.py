@@ -7,16 +7,18 @@ from ..schemas.project import Project
 from ..schemas.thresholds import QualityThresholds
 from ..warehouse.api import Warehouse
 from ..warehouse.mirror import refresh_mirror
+from .experiments.holdout.corpus_job import corpus_splits_job
 from .ingest import IngestReport, IngestRequest, finish_ingest, plan_ingest
+from .ingest.validation import audit_job
 from .jobs import Job
 from .quality import quality_jobs
-from .validation.audit import audit_job
 
 
 def checking_jobs(wh: Warehouse, corpus: str, thresholds: QualityThresholds) -> Iterator[Job]:
     """Lazy: each job is planned from what the one before committed."""
     if wh.snapshot.manifest.parts_of("recordings", corpus):
         yield from quality_jobs(wh, corpus, thresholds)
+        yield corpus_splits_job(wh, corpus)
         yield audit_job(wh, corpus)
 
 

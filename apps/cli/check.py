@@ -91,7 +91,7 @@ def _check_data(
 
 
 def _print_report(wh: "Warehouse", corpora: list[str], found: "pl.DataFrame", labels: "pl.DataFrame") -> None:
-    from ...tasks.quality.findings import named
+    from ...schemas.wording import named
 
     simulated = set(wh.sql("SELECT corpus FROM corpora WHERE simulated")["corpus"])
     code_width = max(map(len, found["code"]), default=0)

@@ -66,7 +66,7 @@ def running_flows(root: Path, meanwhile: Callable[[], object] | None = None) -> 
     `meanwhile` does slow imports while a server boots; Great Expectations, which every commit needs, is always loaded.
     """
     from ...flows.server import prefect_api
-    from ...tasks.validation.suites import load
+    from ...warehouse.validation.suites import load
     from .progress_bars import progress_bars
 
     def warm_up() -> None:

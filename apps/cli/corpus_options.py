@@ -23,6 +23,8 @@ _FLAGS: dict[str, tuple[str, type, str, str]] = {
     "label_column": ("--label-column", str, "COLUMN", "A table's per-sample labels: a name, a number from 1, or none."),
     "skip_rows": ("--skip-rows", int, "N", "Samples to leave out at the start of each recording."),
     "mains_hz": ("--mains", float, "HZ", "The mains frequency, 50 or 60. Default: detected."),
+    "signal_kind": ("--signal-kind", str, "KIND", "raw, rectified or envelope. Default: told from the samples."),
+    "board": ("--board", str, "NAME", "The board that wrote a BrainFlow file, where its columns do not tell."),
 }
 _LISTS = ("channels", "drop")
 

@@ -149,8 +149,8 @@ def model(
 
         myodb export model command-cnn -o edge/
     """
+    from ...tasks.experiments.classify.export import export_tflite
     from ...tasks.export.destination import new_folder
-    from ...tasks.training import export_tflite
 
     wh = open_warehouse(warehouse)
     with new_folder(output) as draft:

@@ -43,8 +43,8 @@ def command(
         myodb features limb-capsule --corpus lower-limb
     """
     from ...schemas.project import local_project
-    from ...tasks.features import feature_job
-    from ...tasks.features.specs import load_feature_spec
+    from ...tasks.experiments.recipes.feature_specs import load_feature_spec
+    from ...tasks.signal.features import feature_job
 
     default_name, spec = load_feature_spec(recipe, overrides or ())
     name = default_name if name is None else name
@@ -65,8 +65,8 @@ def show_table(wh: "Warehouse", corpus: str, name: str) -> None:
     import json
 
     from ...schemas.errors import MyodbError
-    from ...tasks.features.building import plain_name, table_name
-    from ...tasks.features.loading import skipped
+    from ...tasks.signal.features.building import plain_name, table_name
+    from ...tasks.signal.features.loading import skipped
 
     spec, shape, windows, recordings = wh.sql(_SUMMARY, [corpus, plain_name(name)]).row(0)
     select, size = json.loads(spec)["select"], " x ".join(map(str, json.loads(shape)))

@@ -22,7 +22,7 @@ def command(
         myodb fetch lower-limb
         myodb run
     """
-    from ...tasks.fetch.catalogue import CATALOGUE, find_public
+    from ...tasks.ingest.fetch.catalogue import CATALOGUE, find_public
 
     if name is None:
         for corpus in CATALOGUE:
@@ -30,8 +30,8 @@ def command(
         return
     corpus, folder = find_public(name), output or Path(name)
 
-    from ...tasks.fetch.download import download
-    from ...tasks.readers.project_entry import add_corpus
+    from ...tasks.ingest.fetch.download import download
+    from ...tasks.reading.project_entry import add_corpus
     from .progress_bars import progress_bars
 
     with progress_bars() as progress:

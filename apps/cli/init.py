@@ -11,8 +11,8 @@ from .inspect import show_issues
 
 if TYPE_CHECKING:
     from ...schemas.settings import CorpusSettings
-    from ...tasks.readers import Source
-    from ...tasks.readers.survey import Survey
+    from ...tasks.reading import Source
+    from ...tasks.reading.survey import Survey
 
 _FILES_SAMPLED = 60
 _STAND_IN_RATE_HZ = 1000.0
@@ -38,10 +38,10 @@ def command(
     """
     from ...schemas.errors import MyodbError, UsageError
     from ...schemas.project import PROJECT_FILE
-    from ...tasks.readers import find_sources
-    from ...tasks.readers.project_entry import add_corpus
-    from ...tasks.readers.source import STRAY
-    from ...tasks.readers.survey import survey
+    from ...tasks.reading import find_sources
+    from ...tasks.reading.project_entry import add_corpus
+    from ...tasks.reading.source import STRAY
+    from ...tasks.reading.survey import survey
 
     name, root, only, settings = resolve_corpus(path, flags, corpus)
     if only and only.is_file():
@@ -66,7 +66,7 @@ def command(
 
 
 def _findings(found: "Survey", n_sampled: int, n_files: int, needs_rate: bool) -> list[str]:
-    from ...tasks.readers.survey import listed
+    from ...tasks.reading.survey import listed
 
     share = f"{n_sampled} of {n_files:,}" if n_sampled < n_files else f"{n_files}"
     lines = [f"Detected in {share} file(s): format {', '.join(found.formats)}"]
@@ -82,7 +82,7 @@ def _findings(found: "Survey", n_sampled: int, n_files: int, needs_rate: bool) -
 
 def _suggestions(found: "Survey", sample: "list[Source]", settings: "CorpusSettings", needs_rate: bool) -> list[str]:
     """Settings that may help, each ready to have its `#` removed."""
-    from ...tasks.readers.project_entry import as_yaml
+    from ...tasks.reading.project_entry import as_yaml
 
     names = [channel["name"] for channel in found.channel_sets()[0][0]["channels"]]
     labels = sorted(next(iter(found.labels.values()), ()))

@@ -10,8 +10,8 @@ from .common import print_frame, say
 from .corpus_options import CorpusFlags, resolve_corpus, with_corpus_flags
 
 if TYPE_CHECKING:
-    from ...tasks.readers import Issue
-    from ...tasks.readers.survey import Survey
+    from ...tasks.reading import Issue
+    from ...tasks.reading.survey import Survey
 
 _MOST_CHANNEL_SETS = 5
 _MOST_REFUSALS = 10
@@ -34,8 +34,8 @@ def command(
         myodb inspect take1.csv --rate 250 --json
     """
     from ...schemas.errors import MyodbError
-    from ...tasks.readers import SIMULATED_MARKER, find_sources
-    from ...tasks.readers.survey import survey
+    from ...tasks.reading import SIMULATED_MARKER, find_sources
+    from ...tasks.reading.survey import survey
 
     corpus = resolve_corpus(path, flags)
     found = survey(find_sources(corpus.root, corpus.settings, corpus.only), corpus.settings)
@@ -61,7 +61,7 @@ def _as_json(found: "Survey") -> dict[str, Any]:
 
 
 def _show(found: "Survey", simulated: bool) -> None:
-    from ...tasks.readers.survey import listed
+    from ...tasks.reading.survey import listed
 
     count, seconds = len(found.recordings), sum(recording["duration_s"] for recording in found.recordings)
     length = f"{seconds:.1f} s" if seconds < 600 else f"{seconds / 60:,.0f} min"

@@ -35,7 +35,8 @@ def command(
         myodb predict limb-best new/12Nmar.txt
         myodb predict command-best takes/ --model P006/F --format csv > labels.csv
     """
-    from ...tasks.training import find_run, predict
+    from ...tasks.experiments.predict import predict
+    from ...tasks.experiments.run import find_run
 
     with open_warehouse(warehouse) as wh:
         found = find_run(wh, run)
@@ -63,7 +64,7 @@ def _like_training(wh: "Warehouse", trained_on: str, asked: Corpus, flags: Corpu
 
 
 def _recordings(corpus: Corpus) -> Iterator["Recording"]:
-    from ...tasks.readers import read_path
+    from ...tasks.reading import read_path
 
     for reading in read_path(corpus.root, corpus.settings, corpus.only):
         yield from reading.recordings

@@ -32,7 +32,7 @@ def import_file(
 
         myodb ratings import alignment_ratings.csv --corpus uka-trial
     """
-    from ...tasks.quality.verdicts import counted
+    from ...schemas.wording import counted
 
     with open_warehouse(warehouse) as wh:
         wh.require_corpus(corpus)

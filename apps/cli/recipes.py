@@ -17,7 +17,7 @@ def command(
     """
     from ...schemas.errors import UsageError, suggest
     from ...schemas.yaml_file import read_yaml
-    from ...tasks.recipes import builtin_recipes
+    from ...tasks.experiments.recipes import builtin_recipes
 
     builtin = builtin_recipes()
     if name is None:

@@ -14,7 +14,7 @@ def render(frame: pl.DataFrame, output: str) -> str:
         rows = (json.dumps(_jsonable(row), ensure_ascii=False) for row in frame.iter_rows(named=True))
         return "[" + ",\n ".join(rows) + "]\n"
     if output == "csv":
-        from ...tasks.spreadsheet import flat
+        from ...tasks.export.spreadsheet import flat
 
         return flat(frame).write_csv()
     return _table(frame)

@@ -10,7 +10,7 @@ from ...schemas.errors import UsageError
 from .common import CorpusOption, WarehouseOption, open_warehouse, print_frame, running_flows, say
 
 if TYPE_CHECKING:
-    from ...tasks.splits import Audit
+    from ...tasks.quality.split_audit import Audit
 
 command = typer.Typer(no_args_is_help=True, help="Divide a corpus into train, dev and test, and audit the division.")
 
@@ -38,7 +38,7 @@ def make(
 
         myodb split make new-people --corpus lower-limb --by subject --test 0.2 --dev 0.1
     """
-    from ...tasks.splits import audit_split
+    from ...tasks.quality.split_audit import audit_split
 
     if (by is None) == (source is None):
         raise UsageError("Give either --by, such as `--by subject`, or --from FILE.")
@@ -70,7 +70,7 @@ def audit(
 
         myodb split audit corpus-dev --corpus uka-trial
     """
-    from ...tasks.splits import audit_split
+    from ...tasks.quality.split_audit import audit_split
 
     with open_warehouse(warehouse).pinned() as wh:
         result = audit_split(wh, corpus, name)

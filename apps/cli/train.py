@@ -33,8 +33,8 @@ def command(
         myodb train limb-best --corpus lower-limb --set training.epochs=10 --set "select.kinds=[emg]"
     """
     from ...schemas.project import local_project
-    from ...tasks.recipes import load_recipe
-    from ...tasks.training import preparation_jobs
+    from ...tasks.experiments.recipes import load_recipe
+    from ...tasks.experiments.run import preparation_jobs
 
     loaded, project = load_recipe(recipe, overrides or ()), local_project()
     with open_warehouse(warehouse) as wh:

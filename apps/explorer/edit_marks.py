@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ...tasks.quality.edits import align
+from ...tasks.phonetics.edits import align
 from .markup import Html, tag
 
 _ABSENT = "–"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...tasks.features import open_features
+from ...tasks.signal.features import open_features
 from ...warehouse.api import Warehouse
 from . import reads
 

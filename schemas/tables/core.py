@@ -42,6 +42,7 @@ RECORDINGS = Table(
         _SOURCE_PATH,
         Column("source_sha256", "text", "SHA-256 of the raw file.", required=True),
         Column("content_hash", "text", "Changes whenever samples, channels, metadata or shipped labels do.", True),
+        Column("repetition", "int", "Which take of its label it is, where its path or a list says.", low=0),
     ),
     key=("corpus", "recording_id"),
     derived_from=("recording_id",),
@@ -81,6 +82,13 @@ SEGMENTS = Table(
         Column("stop_sample", "int", "One past the last sample.", required=True),
         Column("start_s", "float", "The start, on the time axis of `Warehouse.signal`.", required=True),
         Column("stop_s", "float", "The end, on the same axis.", required=True),
+        Column(
+            "repetition",
+            "int",
+            "Which take of its label it is: from a column of the file, else the recording's, else the count of that "
+            "label so far in the recording, from 1. Null in rows that 0.1.0 wrote; hold-outs count those themselves.",
+            low=0,
+        ),
     ),
     key=("corpus", "recording_id", "segment_id"),
     ordered=(("start_sample", "stop_sample"),),

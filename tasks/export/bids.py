@@ -15,9 +15,9 @@ from ... import __version__
 from ...schemas.errors import MyodbError
 from ...schemas.recording import Recording, Stream
 from ...warehouse.api import Warehouse
-from ..spreadsheet import defuse_formulas
 from .bdf import Written, ascii_text, write_bdf
 from .destination import distinct, new_folder
+from .spreadsheet import defuse_formulas
 
 _CHANNEL_TYPES = {"emg": "EMG", "audio": "AUDIO", "marker": "TRIG"}
 _EVENT_COLUMNS = {

@@ -7,8 +7,8 @@ import polars as pl
 
 from ...schemas.errors import MyodbError, UsageError, suggest
 from ...warehouse.api import Warehouse
-from ..spreadsheet import defuse_formulas, flat
 from .destination import new_file
+from .spreadsheet import defuse_formulas, flat
 
 
 def read_table(wh: Warehouse, name: str, corpus: str | None) -> pl.DataFrame:
@@ -39,7 +39,7 @@ def write_frame(frame: pl.DataFrame, path: Path, overwrite: bool = False) -> Non
 
 def write_windows(wh: Warehouse, corpus: str, name: str, path: Path, overwrite: bool = False) -> tuple[int, ...]:
     """`X` (window, ...), `y`, `columns` and one array for each index column; none needs pickle. Gives X's shape."""
-    from ..features import load_features
+    from ..signal.features import load_features
 
     if path.suffix.lower() != ".npz":
         raise UsageError(f"{path}: the name must end in .npz.")

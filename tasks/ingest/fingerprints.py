@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ... import __version__
 from ...schemas.settings import CorpusSettings
 from ..jobs import fingerprint
-from ..readers.source import Source
+from ..reading.source import Source
 
 _BLOCK_BYTES = 1 << 20
 
@@ -21,7 +21,8 @@ class Stat(NamedTuple):
 
 def reading_fingerprint(settings: CorpusSettings) -> str:
     """What decides how bytes are read. A new version reads again, since a reader may have been corrected."""
-    return fingerprint(__version__, settings.model_dump(mode="json", exclude={"path", "simulated", "mains_hz"}))
+    not_for_readers = {"path", "simulated", "mains_hz", "signal_kind"}
+    return fingerprint(__version__, settings.model_dump(mode="json", exclude=not_for_readers))
 
 
 def stat_source(source: Source, reading: str) -> Stat:

@@ -11,8 +11,8 @@ from ...schemas.settings import CorpusSettings
 from ...schemas.yaml_file import Strict
 from ...warehouse.api import Warehouse
 from ..jobs import Job
-from ..readers import find_sources
-from ..readers.source import Source
+from ..reading import find_sources
+from ..reading.source import Source
 from .fingerprints import Stat, reading_fingerprint, stat_source
 from .settling import settled
 from .staging import corpus_row, ingest_batch

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from ...schemas.errors import RefusedFile
 from ...schemas.recording import Recording
 from ...schemas.settings import CorpusSettings
-from ..faults import is_passing, will_retry
-from ..readers import read_source
-from ..readers.source import STRAY, Issue, Reading, Source
+from ..reading import read_source
+from ..reading.source import STRAY, Issue, Reading, Source
+from .faults import is_passing, will_retry
 from .fingerprints import Stat, hash_source, stat_source
 
 LARGEST_HASHED_FIRST = 256 << 20

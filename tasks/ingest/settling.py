@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 
-from ..readers.source import Source
+from ..reading.source import Source
 from .fingerprints import Stat, stat_source
 
 _RECENT_S = 600

@@ -13,9 +13,9 @@ from ...warehouse.api import Warehouse
 from ...warehouse.change import Change
 from ...warehouse.packs import stage_signals
 from ...warehouse.rows import channel_rows, recording_row, segment_rows
-from ..readers import SIMULATED_MARKER
-from ..readers.source import Reading, Source
-from ..validation.gate import InvalidRows, require_valid
+from ...warehouse.validation.gate import InvalidRows, require_valid
+from ..reading import SIMULATED_MARKER
+from ..reading.source import Reading, Source
 from .fingerprints import Stat, reading_fingerprint
 from .reading import Taken, take
 

@@ -10,9 +10,8 @@ if TYPE_CHECKING:
 
 
 def quality_jobs(wh: "Warehouse", corpus: str, thresholds: "QualityThresholds | None" = None) -> Iterator["Job"]:
-    """Everything that follows an ingest. Run each job before asking for the next: it is planned on what is stored."""
+    """What is measured after an ingest. Run each job before asking for the next: it is planned on what is stored."""
     from ...schemas.thresholds import QualityThresholds
-    from ..splits.corpus_job import corpus_splits_job
     from .alignment_job import alignment_job
     from .duplicates_job import duplicates_job
     from .signal_job import signal_job
@@ -21,4 +20,3 @@ def quality_jobs(wh: "Warehouse", corpus: str, thresholds: "QualityThresholds | 
     yield signal_job(wh, corpus, thresholds.signal)
     yield duplicates_job(wh, corpus)
     yield alignment_job(wh, corpus, thresholds.alignment)
-    yield corpus_splits_job(wh, corpus)

@@ -59,7 +59,7 @@ def labelled_and_rest(
     A tier with no rest segment rests wherever it has no label.
     """
     masks, has_rest = (bytearray(n_frames), bytearray(n_frames)), False
-    for _, _, start, stop, is_rest, _ in segments:
+    for _, _, start, stop, is_rest, *_ in segments:
         first, last = int(start / frame_samples + 0.5), min(int(stop / frame_samples + 0.5), n_frames)
         masks[is_rest][first:last] = b"\1" * (last - first)
         has_rest = has_rest or is_rest

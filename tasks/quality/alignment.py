@@ -9,13 +9,7 @@ import numpy as np
 
 from ...schemas.recording import Recording, Segment, segment_id
 from ...schemas.thresholds import AlignmentThresholds
-from .activity import envelope, muscle_power, steps_of
-from .amplitude import hold_over
-from .signal_measures import emg_values
-from .takes import Take
-from .tier_checks import EVEN_SPLIT, Doubt, TierChecks
-from .verdicts import Reason, Severity, verdict_columns
-from .words import (
+from ..phonetics.words import (
     REPAIRED_TIER,
     WORD_TIER,
     Lexicon,
@@ -26,6 +20,12 @@ from .words import (
     is_word_tier,
     phones_by_word,
 )
+from .activity import envelope, muscle_power, steps_of
+from .amplitude import hold_over
+from .signal_measures import emg_values
+from .takes import Take
+from .tier_checks import EVEN_SPLIT, Doubt, TierChecks
+from .verdicts import Reason, Severity, verdict_columns
 
 Row = dict[str, Any]
 

@@ -9,10 +9,10 @@ from ...schemas.thresholds import AlignmentThresholds
 from ...warehouse.api import Warehouse
 from ...warehouse.change import Change
 from ..jobs import Job, in_batches, inputs, not_done
+from ..phonetics.words import REPAIRED_TIER, Lexicon, is_phone_tier
 from .alignment import Row, TierScorer
 from .repair import repair_phones
 from .takes import BATCH_VALUES, Take, read_takes
-from .words import REPAIRED_TIER, Lexicon, is_phone_tier
 
 STEP = "alignment_quality"
 VERSION = 1  # Raise it when the repair or a measure changes, and stored rows are made again.

@@ -1,16 +1,15 @@
 """Everything known to be wrong with a warehouse's data, one line a kind of fault, worst first."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import polars as pl
 
+from ...schemas.wording import MOST_NAMED, counted, named
 from ...warehouse.api import Warehouse
-from ..splits import audit_split, split_names
 from .signal_job import STEP as SIGNAL_STEP
-from .verdicts import REASON_SEPARATOR, counted
-
-MOST_NAMED = 8
+from .split_audit import audit_split, split_names
+from .verdicts import REASON_SEPARATOR
 
 
 class Finding(NamedTuple):
@@ -141,11 +140,6 @@ def _splits(wh: Warehouse, corpus: str, total: int) -> Iterator[Finding]:
         for (kind,), leaks in audit_split(wh, corpus, name).crossings.filter("leak").group_by("kind"):
             text = f"Split {name} has {counted(leaks.height, kind)} in more than one part, such as {leaks['value'][0]}"
             yield Finding(corpus, "bad", "splits", "leak", min(total, int(leaks["recordings"].sum())), total, text)
-
-
-def named(names: Sequence[str]) -> str:
-    more = f" and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else ""
-    return ", ".join(names[:MOST_NAMED]) + more
 
 
 def advice(wh: Warehouse, corpus: str | None = None) -> pl.DataFrame:

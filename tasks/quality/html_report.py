@@ -8,8 +8,8 @@ from html import escape
 
 import polars as pl
 
+from ...schemas.wording import counted
 from ...warehouse.api import Warehouse
-from .verdicts import counted
 
 _HEAD = """<!doctype html>
 <html lang="en">

@@ -7,9 +7,9 @@ import polars as pl
 
 from ...schemas.errors import MyodbError, suggest
 from ...warehouse.api import Warehouse
+from ...warehouse.validation import require_valid
 from ...warehouse.writer import transaction
-from ..validation import require_valid
-from .sheets import read_sheet
+from ..reading.sheets import read_sheet
 
 MIN_PAIRS = 3
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from ...schemas.recording import Recording, Segment
+from ..phonetics.words import PHONE_TIER, REPAIRED_TIER, WORD_TIER, Lexicon, nearest, phones_by_word
 from .tier_checks import is_evenly_split
-from .words import PHONE_TIER, REPAIRED_TIER, WORD_TIER, Lexicon, nearest, phones_by_word
 
 ORIGIN = "lexicon_repair"
 SILENCE = "SIL"

@@ -12,12 +12,12 @@ from ...schemas.thresholds import SignalThresholds
 from ...warehouse.api import Warehouse
 from ...warehouse.change import Change
 from ..jobs import Job, in_batches, inputs, not_done
+from ..phonetics.words import WORD_TIER, is_phone_tier
 from .fingerprints import fingerprint_channels
 from .signal_measures import StreamMeter, emg_values
 from .signal_reasons import signal_reasons
 from .takes import BATCH_VALUES, Take, read_takes
 from .verdicts import verdict_columns
-from .words import WORD_TIER, is_phone_tier
 
 Row = dict[str, Any]
 

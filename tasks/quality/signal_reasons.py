@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from ...schemas.thresholds import SignalThresholds
+from ...schemas.wording import counted
 from .signal_measures import Measures
-from .verdicts import Reason, Severity, counted, percent
+from .verdicts import Reason, Severity, percent
 
 
 def signal_reasons(measures: Measures, n_samples: int, limits: SignalThresholds) -> list[Reason]:

@@ -10,10 +10,11 @@ import numpy as np
 
 from ...schemas.recording import Segment, Stream
 from ...schemas.thresholds import AlignmentThresholds
+from ...schemas.wording import counted
+from ..phonetics.edits import edit_distance
+from ..phonetics.words import Lexicon, WordCheck, plain_word, words_of
 from .activity import activity_auc, frame_size, labelled_and_rest
-from .edits import edit_distance
-from .verdicts import counted, percent
-from .words import Lexicon, WordCheck, plain_word, words_of
+from .verdicts import percent
 
 EVEN_SPLIT = "even_split"
 EVEN_SPLIT_TRUST = 0.25
@@ -50,7 +51,7 @@ class TierChecks:
         n_samples = self.main.n_samples
         covered = gaps = overlaps = 0
         reached = self.segments[0].start_sample
-        for _, _, start, stop, _, _ in self.segments:
+        for _, _, start, stop, _, *_ in self.segments:
             gaps += start > reached
             overlaps += start < reached
             start = reached if start < reached else start

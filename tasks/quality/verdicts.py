@@ -26,7 +26,3 @@ def verdict_columns(reasons: Iterable[Reason]) -> dict[str, str]:
 def percent(share: float) -> str:
     """Never rounds something to nothing."""
     return f"{share:.0%}" if share >= 0.1 or share == 0 else f"{share:.1%}" if share >= 0.001 else "under 0.1%"
-
-
-def counted(number: float, noun: str) -> str:
-    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"

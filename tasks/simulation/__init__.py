@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...schemas.settings import CorpusSettings
-from ..readers import SIMULATED_MARKER
+from ..reading import SIMULATED_MARKER
 from . import commands, limb, phonemes, speech, words
 
 

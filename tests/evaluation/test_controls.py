@@ -2,10 +2,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from myodb.schemas.features import FeatureSpec
 from myodb.schemas.recording import Channel, Recording, Segment, Stream
-from myodb.tasks.evaluation.controls import classes_in_blocks, control_inputs, keeps_offsets
-from myodb.tasks.features import recording_features
+from myodb.tasks.experiments.classify.controls import classes_in_blocks, control_inputs, keeps_offsets
+from myodb.tasks.signal.features import recording_features
+from myodb.tasks.signal.features.spec import FeatureSpec
 
 SEGMENTS = [Segment("word", "rest" if n % 2 == 0 else "go", 210 * n, 210 * (n + 1), n % 2 == 0) for n in range(12)]
 IS_WORD = np.arange(2520) // 210 % 2

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from myodb.schemas.errors import MyodbError
-from myodb.tasks.evaluation import protocols
+from myodb.tasks.experiments.holdout import protocols
 
 HONEST = [name for name in protocols.STRICTEST_FIRST if name != protocols.LEAKY]
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics
 
-from myodb.tasks.evaluation.scores import Answers, Resampler, class_rows
+from myodb.tasks.experiments.scores import Answers, Resampler, class_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from myodb.schemas.tables.results import METRICS
-from myodb.tasks.evaluation.verdict import Facts, judge
+from myodb.tasks.experiments.verdict import Facts, judge
 
 FACTS = Facts(commonest_share=0.3, groups=20, classes_in_blocks=True, sees_offsets=True, sees_non_emg=True, skipped={})
 

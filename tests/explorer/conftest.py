@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from myodb.schemas.recording import Channel, Recording, Segment, Stream
-from myodb.tasks.features import feature_job
-from myodb.tasks.features.specs import load_feature_spec
+from myodb.tasks.experiments.recipes.feature_specs import load_feature_spec
 from myodb.tasks.ingest import store_recordings
 from myodb.tasks.jobs import run_job, run_jobs
 from myodb.tasks.quality import quality_jobs
+from myodb.tasks.signal.features import feature_job
 from myodb.warehouse.api import Warehouse
 from myodb.warehouse.writer import transaction
 

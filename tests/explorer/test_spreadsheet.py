@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from myodb.tasks.spreadsheet import defuse_formulas, flat
+from myodb.tasks.export.spreadsheet import defuse_formulas, flat
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\tx", "\rx", "  =1", "\n=1", "＝1", "-"])

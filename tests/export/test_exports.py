@@ -13,15 +13,15 @@ from hypothesis import strategies as st
 from praatio import textgrid
 
 from myodb import MyodbError
-from myodb.schemas.features import FeatureSpec
 from myodb.schemas.recording import Channel, Recording, Segment, Stream
 from myodb.tasks.export.bdf import write_bdf
 from myodb.tasks.export.bids import Facts, write_bids
 from myodb.tasks.export.tables import read_table, write_frame, write_windows
 from myodb.tasks.export.textgrid import write_textgrids
-from myodb.tasks.features import feature_job
 from myodb.tasks.ingest import store_recordings
 from myodb.tasks.jobs import run_job
+from myodb.tasks.signal.features import feature_job
+from myodb.tasks.signal.features.spec import FeatureSpec
 from myodb.warehouse.api import Warehouse
 
 FACTS = Facts("Bipolar", "By palpation.", 50)

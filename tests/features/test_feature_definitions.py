@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
 
 from myodb.schemas.errors import UsageError
-from myodb.schemas.features import GROUPS, STATISTICS
-from myodb.tasks.features import extract_features, stack_context
-from myodb.tasks.features.tensors import resize
 from myodb.tasks.signal import lazy
+from myodb.tasks.signal.features import extract_features, stack_context
+from myodb.tasks.signal.features.spec import GROUPS, STATISTICS
+from myodb.tasks.signal.features.tensors import resize
 
 RATE = 600
 
@@ -250,7 +250,7 @@ def test_a_wrong_call_says_what_is_wrong(arguments, message):
 
 def test_values_equal_those_that_libemg_gave_for_a_real_window(corpora):
     from myodb.schemas.settings import CorpusSettings
-    from myodb.tasks.readers import read_path
+    from myodb.tasks.reading import read_path
 
     # From LibEMG 2.0.3. benchmarks/features_libemg.py compares many more, in LibEMG's own environment.
     expected = {

@@ -8,9 +8,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from polars.testing import assert_frame_equal
 
 from myodb.schemas.errors import MyodbError, UsageError
-from myodb.schemas.features import FeatureSpec
 from myodb.schemas.recording import Channel, Recording, Segment, Stream
-from myodb.tasks.features import (
+from myodb.tasks.ingest import store_recordings
+from myodb.tasks.jobs import Job, in_batches, run_job
+from myodb.tasks.phonetics.articulation import ARTICULATION, articulation_of
+from myodb.tasks.signal import lazy
+from myodb.tasks.signal.features import (
     building,
     feature_dataset,
     feature_job,
@@ -21,10 +24,7 @@ from myodb.tasks.features import (
     resolve_spec,
     stored,
 )
-from myodb.tasks.ingest import store_recordings
-from myodb.tasks.jobs import Job, in_batches, run_job
-from myodb.tasks.phonetics.articulation import ARTICULATION, articulation_of
-from myodb.tasks.signal import lazy
+from myodb.tasks.signal.features.spec import FeatureSpec
 from myodb.warehouse.api import Warehouse
 from myodb.warehouse.writer import transaction
 

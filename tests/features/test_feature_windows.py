@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from myodb.schemas.errors import UsageError
-from myodb.schemas.features import FeatureSpec, Windows
 from myodb.schemas.recording import Channel, Recording, Segment, Stream
-from myodb.tasks.features import extraction, recording_features
-from myodb.tasks.features.windows import place
+from myodb.tasks.signal.features import extraction, recording_features
+from myodb.tasks.signal.features.spec import FeatureSpec, Windows
+from myodb.tasks.signal.features.windows import place
 
 WORDS = [Segment("word", "a", 10, 50), Segment("word", "$", 50, 70, True), Segment("word", "b", 80, 85)]
 

@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose
 
 from myodb.apps.cli.features import command
 from myodb.schemas.errors import MyodbError, UsageError
-from myodb.schemas.features import Windows
-from myodb.tasks.features import load_features
-from myodb.tasks.features.specs import load_feature_spec
+from myodb.tasks.experiments.recipes import load_recipe
+from myodb.tasks.experiments.recipes.feature_specs import load_feature_spec
 from myodb.tasks.ingest import ingest_path
 from myodb.tasks.jobs import run_jobs
-from myodb.tasks.recipes import load_recipe
+from myodb.tasks.signal.features import load_features
+from myodb.tasks.signal.features.spec import Windows
 from myodb.warehouse.api import Warehouse
 
 

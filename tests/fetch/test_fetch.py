@@ -9,8 +9,8 @@ import pytest
 
 from myodb import MyodbError
 from myodb.schemas.project import load_project
-from myodb.tasks.fetch.catalogue import CATALOGUE, PublicCorpus, find_public
-from myodb.tasks.fetch.download import download
+from myodb.tasks.ingest.fetch.catalogue import CATALOGUE, PublicCorpus, find_public
+from myodb.tasks.ingest.fetch.download import download
 
 
 class Tiny(PublicCorpus):

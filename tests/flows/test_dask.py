@@ -9,10 +9,10 @@ import pytest
 
 from myodb.flows.server import free_port
 from myodb.schemas.thresholds import QualityThresholds
-from myodb.tasks.features import feature_job
-from myodb.tasks.features.specs import load_feature_spec
+from myodb.tasks.experiments.recipes.feature_specs import load_feature_spec
 from myodb.tasks.ingest import IngestRequest, ingest_path, plan
 from myodb.tasks.jobs import run_job, run_jobs
+from myodb.tasks.signal.features import feature_job
 from myodb.tasks.upkeep import checking_jobs
 from myodb.warehouse.api import Warehouse
 

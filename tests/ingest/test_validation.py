@@ -4,11 +4,11 @@ import pytest
 
 from myodb.schemas.contract import Column, Table
 from myodb.tasks.ingest import ingest_path
+from myodb.tasks.ingest.validation import audit_job
 from myodb.tasks.jobs import Job, run_job
-from myodb.tasks.validation.audit import audit_job
-from myodb.tasks.validation.gate import InvalidRows
-from myodb.tasks.validation.reference import reference_page
-from myodb.tasks.validation.suites import check
+from myodb.warehouse.reference import reference_page
+from myodb.warehouse.validation.gate import InvalidRows
+from myodb.warehouse.validation.suites import check
 from myodb.warehouse.writer import transaction
 
 TABLE = Table(

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from myodb.schemas import models
 from myodb.schemas.errors import MyodbError
-from myodb.schemas.recipe import Training
-from myodb.tasks.evaluation.protocols import Split
-from myodb.tasks.models.learner import Learner
-from myodb.tasks.models.stacking import fit_stack
-from myodb.tasks.models.trainer import Examples, assess
+from myodb.tasks.experiments.classify.recipe import Training
+from myodb.tasks.experiments.holdout.protocols import Split
+from myodb.tasks.experiments.models import settings as models
+from myodb.tasks.experiments.models.learner import Learner
+from myodb.tasks.experiments.models.stacking import fit_stack
+from myodb.tasks.experiments.models.trainer import Examples, assess
 
 MLP = models.Mlp(depth=1, width=32, dropout=0.1)
 

@@ -6,13 +6,13 @@ from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.preprocessing import normalize, scale
 
-from myodb.schemas import models
-from myodb.tasks.models.envelopes import NewElectrodes
-from myodb.tasks.models.filterbank import BandCovariances, BandEnvelopes
-from myodb.tasks.models.layers import Capsules
-from myodb.tasks.models.lda import lda_weights
-from myodb.tasks.models.networks import build_network
-from myodb.tasks.models.preprocessing import chain, fit_preprocessing
+from myodb.tasks.experiments.models import settings as models
+from myodb.tasks.experiments.models.envelopes import NewElectrodes
+from myodb.tasks.experiments.models.filterbank import BandCovariances, BandEnvelopes
+from myodb.tasks.experiments.models.layers import Capsules
+from myodb.tasks.experiments.models.lda import lda_weights
+from myodb.tasks.experiments.models.networks import build_network
+from myodb.tasks.experiments.models.preprocessing import chain, fit_preprocessing
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ from typer.testing import CliRunner
 
 from myodb.apps.cli.main import build_app
 from myodb.schemas.recording import Channel, Recording, Segment, Stream
+from myodb.tasks.experiments.holdout.corpus_job import corpus_splits_job
 from myodb.tasks.ingest import store_recordings
 from myodb.tasks.jobs import run_jobs
 from myodb.tasks.quality import quality_jobs
@@ -47,7 +48,7 @@ def utterance():
 @pytest.fixture
 def wh(tmp_path, monkeypatch):
     """Without the Great Expectations gate, which costs more than these tests; the real corpora pass through it."""
-    for module in ("jobs", "splits.store", "quality.ratings"):
+    for module in ("jobs", "experiments.holdout.store", "quality.ratings"):
         monkeypatch.setattr(f"myodb.tasks.{module}.require_valid", lambda change: None)
     return Warehouse(tmp_path / "wh")
 
@@ -57,6 +58,7 @@ def store(wh):
     def store_and_measure(recordings, corpus="c", thresholds=None):
         store_recordings(wh, corpus, recordings)
         run_jobs(wh, quality_jobs(wh, corpus, thresholds))
+        run_jobs(wh, [corpus_splits_job(wh, corpus)])
 
     return store_and_measure
 

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from myodb.schemas.recording import Channel, Recording, Segment, Stream
 from myodb.schemas.thresholds import AlignmentThresholds
+from myodb.tasks.phonetics.words import Lexicon
 from myodb.tasks.quality.alignment import TierScorer
 from myodb.tasks.quality.repair import repair_phones
 from myodb.tasks.quality.takes import Take
-from myodb.tasks.quality.words import Lexicon
 
 ENTRIES = [("WE", "W IY"), ("CAN", "K AE N"), ("CAN", "K AX N"), ("CAN", "K N"), ("DO", "D UW"), ("IT", "IH T")]
 LEXICON = Lexicon(ENTRIES)

@@ -3,7 +3,7 @@ from functools import cache
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from myodb.tasks.quality.edits import align, edit_distance
+from myodb.tasks.phonetics.edits import align, edit_distance
 
 texts = st.text("abc", max_size=70)
 

@@ -8,6 +8,7 @@ import pytest
 from myodb.schemas.recording import Channel, Segment, Stream
 from myodb.schemas.thresholds import QualityThresholds
 from myodb.tasks import jobs
+from myodb.tasks.experiments.holdout.corpus_job import corpus_splits_job
 from myodb.tasks.ingest import store_recordings
 from myodb.tasks.quality import alignment_job, quality_jobs, signal_job, takes
 from myodb.warehouse.writer import transaction
@@ -42,7 +43,7 @@ def test_only_what_changed_is_done_again(wh, store, utterance):
     store_recordings(wh, "c", [mislabelled(utterance("b", "DO IT", 1, split="test"))])
     (batch,) = next(quality_jobs(wh, "c")).batches
     assert batch.args[1]["recording_id"].to_list() == ["b"]
-    assert len(work_done(wh)) == 4
+    assert len(work_done(wh)) == 3
     verdicts = wh.sql("SELECT recording_id, verdict FROM alignment_quality WHERE tier = 'phone' ORDER BY ALL")
     assert verdicts.rows() == [("a", "ok"), ("b", "bad")]
 
@@ -93,6 +94,7 @@ def test_batches_in_any_order_and_size_give_the_same_rows(wh, store, utterance, 
     for job in quality_jobs(wh, "parts"):
         backwards_and_twice = [*job.batches[::-1], *job.batches[:1]]
         jobs.run_job(wh, jobs.Job(job.title, pickle.loads(pickle.dumps(backwards_and_twice))))
+    jobs.run_job(wh, corpus_splits_job(wh, "parts"))
     assert all(expected.values()) and contents(wh, "parts") == expected
 
 

@@ -8,7 +8,7 @@ from scipy.stats import spearmanr
 
 from myodb.schemas.errors import MyodbError
 from myodb.tasks.quality.ratings import import_ratings
-from myodb.tasks.quality.sheets import parse_sheet
+from myodb.tasks.reading.sheets import parse_sheet
 
 CLEAN = "recording_id,tier,rating\nnão-1,phone,4.5\n007,word,0\n"
 COLUMNS = {name: (name,) for name in ("recording_id", "tier", "rating")}

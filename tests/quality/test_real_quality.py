@@ -11,7 +11,7 @@ from myodb.tasks.jobs import run_jobs
 from myodb.tasks.quality import quality_jobs
 from myodb.tasks.quality.findings import findings
 from myodb.tasks.quality.ratings import compare_ratings, import_ratings
-from myodb.tasks.splits import audit_split
+from myodb.tasks.quality.split_audit import audit_split
 from myodb.warehouse.api import Warehouse
 
 MISLABELLED = {"002_001", "002_003", "004_001", "006_001", "008_002", "008_003"}

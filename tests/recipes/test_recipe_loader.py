@@ -3,7 +3,7 @@ import re
 import pytest
 
 from myodb.schemas.errors import UsageError
-from myodb.tasks.recipes import builtin_recipes, load_recipe
+from myodb.tasks.experiments.recipes import builtin_recipes, load_recipe
 
 
 @pytest.mark.parametrize("name", builtin_recipes())

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from myodb.tasks.readers import SIMULATED_MARKER, read_path
+from myodb.tasks.reading import SIMULATED_MARKER, read_path
 from myodb.tasks.simulation import SIMULATIONS, emg, simulate
 
 

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from myodb.schemas.errors import UsageError
-from myodb.tasks.speech.grammar import MAX_TRIGRAM_WORDS, MAX_WORDS, compile_grammar
-from myodb.tasks.speech.language_model import GeneralEnglish, count_model, read_arpa
+from myodb.tasks.experiments.speech.grammar import MAX_TRIGRAM_WORDS, MAX_WORDS, compile_grammar
+from myodb.tasks.experiments.speech.language_model import GeneralEnglish, count_model, read_arpa
 
 ARPA = """A note before the data.
 \\data\\

@@ -8,15 +8,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from myodb.tasks.quality.edits import edit_distance
-from myodb.tasks.speech.ctc_decoding import Corrector, beam_search, greedy
-from myodb.tasks.speech.ctc_words import WordSearch
-from myodb.tasks.speech.forced_alignment import force_align
-from myodb.tasks.speech.grammar import TYPICAL_LOG_PROB, Weights, compile_grammar
-from myodb.tasks.speech.language import tune
-from myodb.tasks.speech.language_model import count_model
-from myodb.tasks.speech.phone_states import PhoneSet
-from myodb.tasks.speech.viterbi import Decoder
+from myodb.tasks.experiments.speech.ctc_decoding import Corrector, beam_search, greedy
+from myodb.tasks.experiments.speech.ctc_words import WordSearch
+from myodb.tasks.experiments.speech.forced_alignment import force_align
+from myodb.tasks.experiments.speech.grammar import TYPICAL_LOG_PROB, Weights, compile_grammar
+from myodb.tasks.experiments.speech.language import tune
+from myodb.tasks.experiments.speech.language_model import count_model
+from myodb.tasks.experiments.speech.phone_states import PhoneSet
+from myodb.tasks.experiments.speech.viterbi import Decoder
+from myodb.tasks.phonetics.edits import edit_distance
 
 PHONES = PhoneSet(("SIL", "A", "B"))
 LEXICON = {"AY": [("A",)], "BE": [("B",), ("B", "A")], "AB": [("A", "B")]}

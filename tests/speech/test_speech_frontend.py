@@ -7,14 +7,14 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from myodb.schemas.errors import UsageError
 from myodb.schemas.recording import Channel, Recording, Segment, Stream
-from myodb.schemas.speech_recipe import SpeechRecipe
-from myodb.tasks.features import stack_context
-from myodb.tasks.speech import augmentation, error_rates
-from myodb.tasks.speech.crops import Crops
-from myodb.tasks.speech.dataset import Utterance
-from myodb.tasks.speech.discriminant import CONTEXT, Discriminant, posteriors, project
-from myodb.tasks.speech.frontend import Frontend, Layout, segments_of, spans_of
-from myodb.tasks.speech.normalisation import Normaliser
+from myodb.tasks.experiments.speech import augmentation, error_rates
+from myodb.tasks.experiments.speech.crops import Crops
+from myodb.tasks.experiments.speech.dataset import Utterance
+from myodb.tasks.experiments.speech.discriminant import CONTEXT, Discriminant, posteriors, project
+from myodb.tasks.experiments.speech.frontend import Frontend, Layout, segments_of, spans_of
+from myodb.tasks.experiments.speech.normalisation import Normaliser
+from myodb.tasks.experiments.speech.recipe import SpeechRecipe
+from myodb.tasks.signal.features import stack_context
 
 FEATURES = ["envelopes", "td10", "spectrogram"]
 
@@ -96,7 +96,7 @@ def test_each_session_and_mode_keeps_its_training_scale():
 
 
 def test_the_discriminant_agrees_with_scikit_learn(monkeypatch):
-    monkeypatch.setattr("myodb.tasks.speech.discriminant._SHRINKAGE", 0)
+    monkeypatch.setattr("myodb.tasks.experiments.speech.discriminant._SHRINKAGE", 0)
     classes = np.random.default_rng(1).integers(-1, 3, 900)
     frames = (noise(900, 2) + classes[:, None] * [1, -0.5]).astype(np.float32)
     ours = Discriminant.fit([(frames, classes)], 3)
@@ -124,7 +124,7 @@ def test_a_session_with_swapped_electrodes_is_projected_onto_the_common_axes():
 
 
 def test_the_fused_lstm_equals_the_one_in_keras():
-    from myodb.tasks.speech.ctc_network import BidirectionalLstm, keras
+    from myodb.tasks.experiments.speech.ctc_network import BidirectionalLstm, keras
 
     x = noise(14).reshape(2, 7, 3).astype(np.float32)
     ours, theirs = BidirectionalLstm(4), keras.layers.Bidirectional(keras.layers.LSTM(4, return_sequences=True))
@@ -138,7 +138,7 @@ def test_the_fused_lstm_equals_the_one_in_keras():
 
 
 def test_the_fused_lstm_has_the_gradient_of_its_output():
-    from myodb.tasks.speech.ctc_network import BidirectionalLstm, tf
+    from myodb.tasks.experiments.speech.ctc_network import BidirectionalLstm, tf
 
     x = tf.constant(noise(14).reshape(2, 7, 3), tf.float32)
     claimed, by_differences = tf.test.compute_gradient(BidirectionalLstm(4), [x], delta=1e-2)

@@ -7,20 +7,22 @@ import polars as pl
 import pytest
 
 from myodb.schemas.errors import UsageError
+from myodb.schemas.thresholds import QualityThresholds
+from myodb.tasks.experiments.predict import predict
+from myodb.tasks.experiments.recipes import load_recipe
+from myodb.tasks.experiments.run import current_run, model_folder, train_run
+from myodb.tasks.experiments.speech.dataset import load_dataset
+from myodb.tasks.experiments.speech.error_rates import SHUFFLED
+from myodb.tasks.experiments.speech.grammar import compile_grammar
+from myodb.tasks.experiments.speech.language import plan_grammars
+from myodb.tasks.experiments.speech.language_model import count_model
+from myodb.tasks.experiments.speech.report import recogniser_outcome
+from myodb.tasks.experiments.speech.stored import Stored
 from myodb.tasks.ingest import ingest_path, store_recordings
 from myodb.tasks.jobs import run_jobs
-from myodb.tasks.quality import quality_jobs
-from myodb.tasks.readers import read_path
-from myodb.tasks.recipes import load_recipe
+from myodb.tasks.reading import read_path
 from myodb.tasks.simulation import SIMULATIONS, write_if_changed
-from myodb.tasks.speech.dataset import load_dataset
-from myodb.tasks.speech.error_rates import SHUFFLED
-from myodb.tasks.speech.grammar import compile_grammar
-from myodb.tasks.speech.language import plan_grammars
-from myodb.tasks.speech.language_model import count_model
-from myodb.tasks.speech.report import recogniser_outcome
-from myodb.tasks.speech.stored import Stored
-from myodb.tasks.training import current_run, model_folder, predict, train_run
+from myodb.tasks.upkeep import checking_jobs
 from myodb.warehouse.api import Warehouse
 
 BRIEF = [
@@ -31,7 +33,7 @@ BRIEF = [
 
 
 def checked(wh, corpus):
-    run_jobs(wh, quality_jobs(wh, corpus))
+    run_jobs(wh, checking_jobs(wh, corpus, QualityThresholds()))
     return wh
 
 

@@ -11,10 +11,12 @@ from polars.testing import assert_frame_equal
 
 from myodb.schemas.errors import MyodbError, UsageError
 from myodb.schemas.recording import Channel, Recording, Segment, Stream
+from myodb.tasks.experiments.classify.export import export_tflite
+from myodb.tasks.experiments.predict import predict
+from myodb.tasks.experiments.recipes import load_recipe
+from myodb.tasks.experiments.run import current_run, find_run, train_run
 from myodb.tasks.export.tables import read_table
 from myodb.tasks.ingest import store_recordings
-from myodb.tasks.recipes import load_recipe
-from myodb.tasks.training import current_run, export_tflite, find_run, predict, train_run
 from myodb.warehouse.api import Warehouse
 from myodb.warehouse.writer import staging_area, transaction
 

@@ -9,9 +9,9 @@ from typer.testing import CliRunner
 
 from myodb.apps.cli.main import build_app
 from myodb.schemas.settings import CorpusSettings
+from myodb.tasks.experiments.recipes import builtin_recipes, load_recipe
+from myodb.tasks.experiments.run import train_run
 from myodb.tasks.ingest import ingest_path
-from myodb.tasks.recipes import builtin_recipes, load_recipe
-from myodb.tasks.training import train_run
 from myodb.warehouse.api import Warehouse
 
 

@@ -3,7 +3,7 @@
 import polars as pl
 import streamlit as st
 
-from ....tasks.splits import audit_split, split_names
+from ....tasks.quality.split_audit import audit_split, split_names
 from ....warehouse.api import Warehouse
 from .. import address, reads
 from ..controls import heading_with_corpus, paged, recording_link, tabs

@@ -8,7 +8,7 @@ import streamlit as st
 
 from ....schemas.errors import MyodbError
 from ....schemas.tables import contracts
-from ....tasks.spreadsheet import defuse_formulas, flat
+from ....tasks.export.spreadsheet import defuse_formulas, flat
 from ....warehouse.api import Warehouse
 from ....warehouse.catalog import quote, views
 from .. import address, reads

@@ -1,0 +1,1 @@
+"""The task `classify`: a class for each window."""

@@ -1,0 +1,114 @@
+"""A speech recipe: a recogniser, a frame classifier or a forced aligner."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ....schemas.cleaning import Level, Outliers, Resample, Step, is_per_window
+from ....schemas.yaml_file import Strict
+from ...signal.features.spec import Names
+from ..classify.recipe import BaseRecipe, OneOrMany
+
+Augmentation = Literal["hum", "band-stop", "words"]
+Depth = Annotated[int, Field(ge=1, le=32)]
+NO_SPLIT = "none"
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+class Selection(Strict):
+    """A list left out means all; for `channels`, all EMG channels."""
+
+    channels: Names | None = None
+    subjects: Names | None = None
+    sessions: Names | None = None
+    modes: Names | None = None
+
+
+class Network(Strict):
+    """Residual convolutions for `hybrid` and `align`; bidirectional LSTMs for `ctc`.
+
+    layers: several depths make an ensemble, one network each.
+    """
+
+    width: int = Field(160, ge=4, le=2048)
+    layers: Annotated[list[Depth], BeforeValidator(_as_list)] = Field([2], min_length=1, max_length=16)
+    dropout: float = Field(0.15, ge=0, lt=1)
+
+
+class SpeechTraining(Strict):
+    """epochs: passes over the training part, in each round.
+    rounds: `hybrid` and `align` realign the transcripts after each.
+    final_epochs: `hybrid` then trains on the training and dev parts together, with its decoder already tuned.
+    """
+
+    epochs: int = Field(20, ge=1, le=100_000)
+    rounds: int = Field(1, ge=1, le=100)
+    final_epochs: int = Field(0, ge=0, le=100_000)
+    batch_size: int = Field(16, ge=1, le=1024)
+    learning_rate: float = Field(0.003, gt=0, le=1)
+
+
+class Language(Strict):
+    """model: `english`, `transcripts` (the training side's), `none`, or the path of an ARPA file.
+    vocabulary: the words of the `training` part, of the whole `corpus`, of the `test` part, or a list.
+    """
+
+    model: str = Field("transcripts", min_length=1)
+    vocabulary: Literal["training", "corpus", "test"] | Names = "training"
+
+
+class SpeechRecipe(BaseRecipe):
+    """split: a stored split, or `none` to score on the training data. By default the corpus's own, else by transcript.
+    tier: the phones to learn from. By default `phone_repaired`, and without it the transcripts alone.
+    compare: `frames` also trains and scores on these tiers.
+    components: what LDA keeps of `td10` for `ctc`.
+    from_run: `align` uses this run's model, and trains none.
+    """
+
+    task: Literal["ctc", "frames", "hybrid", "align"]
+    published: float | None = Field(None, ge=0, allow_inf_nan=False)
+    split: str | None = None
+    select: Selection = Selection()
+    clean: list[Step] = Field(default_factory=lambda: list[Step]([Level(step="offset")]))
+    features: Literal["envelopes", "td10", "spectrogram"] = "envelopes"
+    components: int = Field(12, ge=1, le=512)
+    tier: str | None = None
+    compare: Annotated[list[str], OneOrMany] = Field(default_factory=list)
+    augment: Annotated[list[Augmentation], OneOrMany] = Field(default_factory=list)
+    network: Network = Network()
+    training: SpeechTraining = SpeechTraining()
+    language: Language = Language()
+    from_run: str | None = None
+
+    @property
+    def tiers_read(self) -> list[str]:
+        return [self.tier or "phone_repaired", *self.compare, *(["word"] if "words" in self.augment else [])]
+
+    @model_validator(mode="after")
+    def _settings_fit_the_task(self) -> Self:
+        owners = {
+            "compare": (self.compare, ["frames"]),
+            "augment": (self.augment, ["ctc"]),
+            "from_run": (self.from_run, ["align"]),
+            "network.layers: [...]": (len(self.network.layers) > 1, ["hybrid", "align"]),
+            "training.rounds": (self.training.rounds > 1, ["hybrid", "align"]),
+            "training.final_epochs": (self.training.final_epochs, ["hybrid"]),
+            "network": (self.network != Network(), ["ctc", "hybrid", "align"]),
+            "training": (self.training != SpeechTraining(), ["ctc", "hybrid", "align"]),
+            "language": (self.language != Language(), ["ctc", "hybrid"]),
+        }
+        for name, (is_set, tasks) in owners.items():
+            if is_set and self.task not in tasks:
+                raise ValueError(f"`{name}` is for task {' or '.join(tasks)}, not {self.task}. Leave it out")
+        return self
+
+    @model_validator(mode="after")
+    def _cleaning_keeps_the_clock(self) -> Self:
+        for step in self.clean:
+            drops = isinstance(step, Outliers) and step.action == "drop"
+            if drops or isinstance(step, Resample) or is_per_window(step):
+                raise ValueError("speech is always read at 600 Hz: leave out `resample`, `action: drop`, `per: window`")
+        return self

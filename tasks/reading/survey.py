@@ -1,0 +1,91 @@
+"""How a file or folder would be read, without keeping its samples."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...schemas.errors import RefusedFile
+from ...schemas.path_pattern import FIELDS
+from ...schemas.recording import Recording, Stream
+from ...schemas.settings import CorpusSettings
+from .read import read_source
+from .source import Issue, Source
+
+
+@dataclass
+class Survey:
+    """`recordings` holds what `myodb inspect --json` prints. `labels` counts each tier's segments by label."""
+
+    formats: Counter[str] = field(default_factory=Counter)
+    recordings: list[dict[str, Any]] = field(default_factory=list)
+    labels: dict[str, Counter[str]] = field(default_factory=dict)
+    issues: list[Issue] = field(default_factory=list)
+
+    def messages(self, severity: str) -> list[str]:
+        return [issue.message for issue in self.issues if issue.severity == severity]
+
+    def values(self, name: str) -> list[str]:
+        """The different values of a field such as `subject`."""
+        return sorted({recording[name] for recording in self.recordings} - {None})
+
+    def channel_sets(self) -> list[list[dict[str, Any]]]:
+        """The recordings, grouped by having the same channels; the largest group first."""
+        groups: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
+        for recording in self.recordings:
+            key = tuple((channel["name"], channel["kind"], channel["unit"]) for channel in recording["channels"])
+            groups.setdefault(key, []).append(recording)
+        return sorted(groups.values(), key=len, reverse=True)
+
+
+def survey(sources: Iterable[Source], settings: CorpusSettings) -> Survey:
+    found = Survey()
+    for source in sources:
+        try:
+            reading = read_source(source, settings)
+        except RefusedFile as refusal:
+            found.issues.append(Issue("error", refusal.code, refusal.message))
+            continue
+        found.issues += reading.issues
+        for recording in reading.recordings:
+            found.formats[str(reading.format)] += 1
+            found.recordings.append(_describe(recording))
+            for segment in recording.segments:
+                found.labels.setdefault(segment.tier, Counter())[segment.label] += 1
+    return found
+
+
+def _describe(recording: Recording) -> dict[str, Any]:
+    return {
+        "recording_id": recording.recording_id,
+        **{name: getattr(recording, name) for name in FIELDS},
+        "duration_s": recording.main.duration_s,
+        "n_segments": len(recording.segments),
+        "channels": [channel for stream in recording.streams for channel in _describe_channels(stream)],
+    }
+
+
+def _describe_channels(stream: Stream) -> list[dict[str, Any]]:
+    """The mean leaves out missing samples; a value that is missing is None."""
+    with np.errstate(all="ignore"):
+        means = np.nansum(stream.samples, axis=0, dtype=np.float64) / np.isfinite(stream.samples).sum(axis=0)
+    return [
+        {
+            **channel._asdict(),
+            "stream": stream.name,
+            "sample_rate_hz": stream.sample_rate_hz,
+            "rate_origin": stream.rate_origin,
+            "n_samples": stream.n_samples,
+            "first": first.item() if np.isfinite(first) else None,
+            "mean": mean.item() if np.isfinite(mean) else None,
+        }
+        for channel, first, mean in zip(stream.channels, stream.samples[0], means, strict=True)
+    ]
+
+
+def listed(items: Iterable[str], most: int = 8) -> str:
+    """The first few, on one line."""
+    shown = ["".join(c if c.isprintable() else " " for c in item) for item in items]
+    return ", ".join(shown[:most]) + (f", ... ({len(shown):,} in all)" if len(shown) > most else "")
