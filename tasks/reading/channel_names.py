@@ -1,77 +1,100 @@
-"""What a channel's name and unit say about it."""
+"""Channels from a file's headings: the one place where every reader learns which columns are EMG."""
 
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
 
 from ...schemas.recording import Channel, Kind
+from .kinds.decision import Column, decide
+from .kinds.units import is_common_unit, is_unit, kind_of_unit
+from .kinds.vocabulary import read_name, words
 
-_VOLTS = re.compile(r"[munµμ]?v|(milli|micro)?volts?|counts?|adc|lsb|raw|a\.?u\.?|%? ?mvc", re.IGNORECASE)
-_DEGREES = re.compile(r"deg(rees?)?|°|rad(ians?)?", re.IGNORECASE)
-_OTHER_UNITS = re.compile(
-    r"[munµμ]?s(ecs?|econds?)?|g|m/s.*|(deg|°|rad)/s|dps|n|nm|kg|[mc]m|hz|°c|%|bpm", re.IGNORECASE
-)
+__all__ = [
+    "describe_channels",
+    "explained",
+    "is_unit",
+    "numbered",
+    "reason_for",
+    "split_unit",
+    "stated_kind",
+    "unique",
+    "words",
+]
+
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]")
 _SUFFIXED = re.compile(r".+[_ ]([muµμ]V|[mu]v|deg)")
 
-_KINDS: dict[Kind, re.Pattern[str]] = {
-    # Sensors that ride along come first: `EMG sensor 1: ACC X` is an accelerometer.
-    "other": re.compile(
-        r"\b(acc(el(eration|erometer)?)?[xyz]?|gyr(o(scope)?)?[xyz]?|mag(netometer)?[xyz]?|imu|quat(ernion)?[wxyz]?|"
-        r"orientation|roll|pitch|yaw|xyz|eeg|ecg|ekg|eog|eda|gsr|ppg|bvp|resp(iration)?|temp(erature)?|battery|rssi|"
-        r"impedance|force|torque|load|pressure|subject|participant|session|trial|(re)?rep(etition)?)\b"
-        r"|^[agmq]? ?[wxyz]( \d+)?$"
-    ),
-    "emg": re.compile(r"\bs?e[mx]g"),
-    "angle": re.compile(r"\b(angle|gonio(meter)?|gon)\b"),
-    "marker": re.compile(r"\b(markers?|trig(ger)?|events?|button|switch|sync|digitals?|ttl|stim|status)\b"),
-    "audio": re.compile(r"\b(audio|mic(rophone)?)\b"),
-}
-_NUMBERED = re.compile(r"(ch(an(nel)?)?|electrode|sensor)? ?\d+")
+
+class _Explained(Channel):
+    """A channel that knows the reason for its kind. The reason is no field: it is not compared, hashed or stored."""
+
+    reason: str
+
+    def __repr__(self) -> str:
+        return repr(Channel(*self))
+
+    def _replace(self, /, **changes: Any) -> Channel:  # type: ignore[override]
+        changed = Channel(*self)._replace(**changes)
+        return explained(changed, self.reason) if changed.kind == self.kind else changed
 
 
-def words(name: str) -> str:
-    """`Accel_X1` gives `accel x 1`: names compare like this, whatever their case and punctuation."""
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", unicodedata.normalize("NFC", name).casefold()))
+def explained(channel: Channel, reason: str) -> Channel:
+    """The channel with a reason for `myodb inspect` to show. `_replace` keeps the reason while the kind stays."""
+    copy = _Explained(*channel)
+    copy.reason = reason
+    return copy
 
 
-def is_unit(text: str) -> bool:
-    return any(pattern.fullmatch(text.strip("()[] ")) for pattern in (_VOLTS, _DEGREES, _OTHER_UNITS))
+def reason_for(channel: Channel) -> str | None:
+    return channel.reason if isinstance(channel, _Explained) else None
+
+
+def describe_channels(
+    names: Sequence[str],
+    units: Sequence[str | None],
+    *,
+    types: Sequence[str | None] | None = None,
+    samples: np.ndarray | Sequence[np.ndarray] | None = None,
+) -> list[Channel]:
+    """A file's channels, each with its kind and the reason for it. Give all its columns at once: they are compared.
+
+    types: the format's own type or transducer field for each column, such as `EMG`, `MISC` or `Gyroscope`.
+    samples: (time, channel), or a list with a (time,) array for each column where their lengths differ.
+    """
+    nothing = [None] * len(names)
+    by_column = samples.T if isinstance(samples, np.ndarray) else samples
+    evidence = zip(
+        names, units, nothing if types is None else types, nothing if by_column is None else by_column, strict=True
+    )
+    verdicts = decide([Column(*column) for column in evidence])
+    return [
+        explained(Channel(name, verdict.kind, unit or None), verdict.reason)
+        for name, unit, verdict in zip(unique(names), units, verdicts, strict=True)
+    ]
 
 
 def split_unit(heading: str) -> tuple[str, str | None]:
     """`Biceps (mV)` gives `Biceps` and `mV`; `emg_uV` keeps its name."""
     heading = " ".join(heading.split())
-    if len(heading) < 200 and (found := _BRACKETED.fullmatch(heading)) and found[1] and is_unit(found[2]):
-        return found[1], found[2]
-    return heading, found[1] if (found := _SUFFIXED.fullmatch(heading)) else None
+    bracketed = _BRACKETED.fullmatch(heading) if len(heading) < 200 else None
+    if bracketed and bracketed[1] and is_common_unit(bracketed[2]):
+        return bracketed[1], bracketed[2]
+    suffixed = _SUFFIXED.fullmatch(heading)
+    return heading, suffixed[1] if suffixed else None
 
 
 def stated_kind(name: str, unit: str | None = None) -> Kind | None:
-    """The kind that a name or unit gives away; None if they say nothing."""
-    plain = words(name)
-    for kind, pattern in _KINDS.items():
-        if pattern.search(plain):
-            return kind
-    if unit and _DEGREES.fullmatch(unit):
-        return "angle"
-    return "other" if unit and _OTHER_UNITS.fullmatch(unit) else None
-
-
-def describe_channels(names: Sequence[str], units: Sequence[str | None]) -> list[Channel]:
-    """A name that says nothing is EMG, unless the file calls other channels EMG and this one is not just numbered."""
-    kinds = [stated_kind(name, unit) for name, unit in zip(names, units, strict=True)]
-    names_its_emg = "emg" in kinds
-    channels = []
-    for name, kind, unit in zip(unique(names), kinds, units, strict=True):
-        fallback: Kind = "other" if names_its_emg and not _NUMBERED.fullmatch(words(name)) else "emg"
-        channels.append(Channel(name, kind or fallback, unit or None))
-    return channels
+    """The kind that one name or unit gives away; None if they say nothing."""
+    said = read_name(name).said
+    return said.kind if said else kind_of_unit(unit)
 
 
 def numbered(count: int, unit: str | None = None) -> list[Channel]:
-    return [Channel(f"ch{number}", "emg", unit) for number in range(1, count + 1)]
+    return [explained(Channel(f"ch{number}", "emg", unit), "a numbered channel") for number in range(1, count + 1)]
 
 
 def unique(names: Iterable[str]) -> list[str]:

@@ -9,8 +9,9 @@ import numpy as np
 
 from ...schemas.errors import RefusedFile
 from ...schemas.path_pattern import FIELDS
-from ...schemas.recording import Recording, Stream
+from ...schemas.recording import Channel, Recording, Stream
 from ...schemas.settings import CorpusSettings
+from .channel_names import reason_for, words
 from .read import read_source
 from .source import Issue, Source
 
@@ -51,23 +52,23 @@ def survey(sources: Iterable[Source], settings: CorpusSettings) -> Survey:
         found.issues += reading.issues
         for recording in reading.recordings:
             found.formats[str(reading.format)] += 1
-            found.recordings.append(_describe(recording))
+            found.recordings.append(_describe(recording, settings))
             for segment in recording.segments:
                 found.labels.setdefault(segment.tier, Counter())[segment.label] += 1
     return found
 
 
-def _describe(recording: Recording) -> dict[str, Any]:
+def _describe(recording: Recording, settings: CorpusSettings) -> dict[str, Any]:
     return {
         "recording_id": recording.recording_id,
         **{name: getattr(recording, name) for name in FIELDS},
         "duration_s": recording.main.duration_s,
         "n_segments": len(recording.segments),
-        "channels": [channel for stream in recording.streams for channel in _describe_channels(stream)],
+        "channels": [channel for stream in recording.streams for channel in _describe_channels(stream, settings)],
     }
 
 
-def _describe_channels(stream: Stream) -> list[dict[str, Any]]:
+def _describe_channels(stream: Stream, settings: CorpusSettings) -> list[dict[str, Any]]:
     """The mean leaves out missing samples; a value that is missing is None."""
     with np.errstate(all="ignore"):
         means = np.nansum(stream.samples, axis=0, dtype=np.float64) / np.isfinite(stream.samples).sum(axis=0)
@@ -80,9 +81,16 @@ def _describe_channels(stream: Stream) -> list[dict[str, Any]]:
             "n_samples": stream.n_samples,
             "first": first.item() if np.isfinite(first) else None,
             "mean": mean.item() if np.isfinite(mean) else None,
+            "reason": _reason(channel, settings),
         }
         for channel, first, mean in zip(stream.channels, stream.samples[0], means, strict=True)
     ]
+
+
+def _reason(channel: Channel, settings: CorpusSettings) -> str:
+    if words(channel.name) in map(words, settings.kinds):
+        return "the setting `kinds`"
+    return reason_for(channel) or "the format's layout"
 
 
 def listed(items: Iterable[str], most: int = 8) -> str:

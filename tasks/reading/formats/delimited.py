@@ -66,11 +66,12 @@ def _stream(file: SourceFile, table: Table, roles: Roles) -> Stream:
     agrees = timing.rate_hz is not None and abs(timing.rate_hz / rate.hz - 1) < 0.05
     if stated and timing.rate_hz and not agrees:
         file.warn("rate_conflict", f"states {stated:g} Hz, but its timestamps imply {timing.rate_hz:.4g} Hz.")
+    samples = table.numbers(file, roles.signals)
     return Stream(
         MAIN_STREAM,
-        table.numbers(file, roles.signals),
+        samples,
         rate.hz,
-        describe_channels(names, units),
+        describe_channels(names, units, samples=samples),
         rate.origin,
         timing.timestamps if agrees else None,
         None if roles.counter is None else as_counter(table.columns[roles.counter]),

@@ -120,7 +120,7 @@ def _discover_header(file: SourceFile) -> tuple[list[_Column], int]:
 
 def _channels(columns: list[_Column]) -> list[Channel]:
     """A name is `sensor: channel`. Users name the sensor, so the kind comes from the channel, unless it is an EKG."""
-    own_names = [column.name if _HEART.search(column.name) else column.name.rpartition(": ")[2] for column in columns]
+    own_names = ["ECG" if _HEART.search(column.name) else column.name.rpartition(": ")[2] for column in columns]
     channels = describe_channels(own_names, [column.unit for column in columns])
     names = unique(column.name for column in columns)
     return [channel._replace(name=name) for channel, name in zip(channels, names, strict=True)]

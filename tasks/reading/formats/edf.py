@@ -67,15 +67,18 @@ def _check_length(file: SourceFile) -> None:
 
 def _traces(file: SourceFile, signals: Any) -> list[Trace]:
     names = [signal.label.strip() or f"ch{number}" for number, signal in enumerate(signals, 1)]
-    channels = describe_channels(names, [signal.physical_dimension.strip() for signal in signals])
+    units = [signal.physical_dimension.strip() for signal in signals]
+    types = [signal.transducer_type for signal in signals]
+    values = [signal.data for signal in signals]
+    channels = describe_channels(names, units, types=types, samples=values)
     traces = []
-    for channel, signal in zip(channels, signals, strict=True):
+    for channel, signal, column in zip(channels, signals, values, strict=True):
         if not 1e-6 <= signal.sampling_frequency <= 1e7:
             raise ValueError(f"{channel.name} has a rate of {signal.sampling_frequency:g} Hz")
         if signal.digital_min == signal.digital_max or signal.physical_min == signal.physical_max:
             file.warn("uncalibrated", f"{channel.name} has an empty range, so it is kept as raw counts.")
             channel = channel._replace(unit=None)
-        traces.append(Trace(channel, signal.data, Rate(float(signal.sampling_frequency), "stated")))
+        traces.append(Trace(channel, column, Rate(float(signal.sampling_frequency), "stated")))
     return traces
 
 

@@ -1,0 +1,1 @@
+"""Decides what each column of a file is. Readers call it through `channel_names.describe_channels`."""
