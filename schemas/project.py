@@ -74,7 +74,9 @@ def load_project(path: Path) -> Project:
     project, folder = load_yaml(Project, path), path.resolve().parent
 
     def placed(name: str, settings: CorpusSettings) -> CorpusSettings:
-        return settings.model_copy(update={"path": (folder / (settings.path or Path(name)).expanduser()).resolve()})
+        paths = {"path": settings.path or Path(name), "metadata": settings.metadata}
+        absolute = {key: (folder / given.expanduser()).resolve() for key, given in paths.items() if given}
+        return settings.model_copy(update=absolute)
 
     def located(steps: tuple[Step, ...]) -> tuple[Step, ...]:
         return tuple(

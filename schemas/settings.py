@@ -1,14 +1,17 @@
 """How one corpus is read: what its files do not say themselves."""
 
 import codecs
+import re
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from .path_pattern import compile_pattern
 from .recording import Kind, SignalKind
 from .yaml_file import Strict
+
+_SAMPLE_TYPE = re.compile(r"(u?int(8|16|24|32|64)|float(32|64))(le|be)?")
 
 
 class Segmentation(Strict):
@@ -39,6 +42,10 @@ class CorpusSettings(Strict):
 
     pattern: str | None = None
     exclude: tuple[str, ...] = ()
+    metadata: Path | None = None
+
+    signal: str | None = Field(None, min_length=1)
+    dtype: str | None = None
 
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
@@ -49,6 +56,7 @@ class CorpusSettings(Strict):
     label_column: str | None = None
 
     channels: tuple[str, ...] = ()
+    n_channels: int | None = Field(None, ge=1, le=1_000_000)
     rename: dict[str, str] = Field(default_factory=dict)
     kinds: dict[str, Kind] = Field(default_factory=dict)
     drop: tuple[str, ...] = ()
@@ -58,6 +66,25 @@ class CorpusSettings(Strict):
     mode_map: dict[str, str] = Field(default_factory=dict)
     rest_labels: tuple[str, ...] = ()
     segmentation: Segmentation | None = None
+
+    @property
+    def channel_count(self) -> int | None:
+        """How many channels `channels` names or counts."""
+        return len(self.channels) or self.n_channels
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_number_of_channels_is_a_count(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and type(keys.get("channels")) is int:
+            return keys | {"channels": (), "n_channels": keys["channels"]}
+        return keys
+
+    @field_validator("dtype")
+    @classmethod
+    def _is_a_sample_type(cls, name: str | None) -> str | None:
+        if name is not None and not _SAMPLE_TYPE.fullmatch(name.lower()):
+            raise ValueError("must be a type such as int16, uint8, int24 or float32; add `be` for big-endian: int16be")
+        return name and name.lower()
 
     @field_validator("mains_hz")
     @classmethod

@@ -18,7 +18,10 @@ _FLAGS: dict[str, tuple[str, type, str, str]] = {
     "format": ("--format", str, "NAME", "Read every file as this format. Default: detected from its content."),
     "rate": ("--rate", float, "HZ", "The sample rate of files that do not state one."),
     "pattern": ("--pattern", str, "PATTERN", "Metadata from paths, such as `{subject}/{mode}/{label}.csv`."),
-    "channels": ("--channels", str, "A,B,...", "Names for the channels, in order."),
+    "metadata": ("--metadata", str, "FILE", "A table of the recordings, with their label, subject, session and so on."),
+    "signal": ("--signal", str, "NAME", "The variable, dataset, stream or sheet that holds the EMG."),
+    "dtype": ("--dtype", str, "TYPE", "The type of the samples in files with no header, such as int16."),
+    "channels": ("--channels", str, "A,B,...|N", "Names for the channels, in order, or how many there are."),
     "drop": ("--drop", str, "A,B,...", "Channels to leave out."),
     "label_column": ("--label-column", str, "COLUMN", "A table's per-sample labels: a name, a number from 1, or none."),
     "skip_rows": ("--skip-rows", int, "N", "Samples to leave out at the start of each recording."),
@@ -90,13 +93,21 @@ def _checked(flags: CorpusFlags) -> dict[str, Any]:
 
     checked = {}
     for key, value in flags.items():
-        parsed = [item.strip() for item in value.split(",")] if key in _LISTS else value
         try:
-            checked[key] = getattr(CorpusSettings.model_validate({key: parsed}), key)
+            settings = CorpusSettings.model_validate({key: _parsed(key, value)})
         except ValidationError as error:
             cause = error.errors()[0]["msg"].removeprefix("Value error, ")
             raise UsageError(f"{_FLAGS[key][0]} {value}: {cause}{'' if cause[-1] in '.?' else '.'}") from None
+        checked |= {name: getattr(settings, name) for name in settings.model_fields_set}
     return checked
+
+
+def _parsed(key: str, value: Any) -> Any:
+    if key == "channels" and value.strip().isdecimal():
+        return int(value)
+    if key == "metadata":
+        return Path(value).expanduser().resolve()
+    return [item.strip() for item in value.split(",")] if key in _LISTS else value
 
 
 def _project_entry(path: Path, name: str | None) -> "tuple[str, CorpusSettings] | None":

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from enum import IntEnum
 from pathlib import Path
 
 from ...schemas.recording import Recording
@@ -33,6 +34,17 @@ class Folders:
         return folder / found if found else None
 
 
+class Order(IntEnum):
+    """When a format is tried: the surer its `detect`, the earlier. Equals go by name; `Order.SHAPE - 1` is allowed."""
+
+    LAYOUT = 0  # Known by the names of its files.
+    SIGNATURE = 10  # Binary, with magic bytes. Its `detect` must not ask for the file's text.
+    BARE = 20  # Binary with no header.
+    HEADER = 30  # Text that names its device or program.
+    SHAPE = 40  # Text known only by the look of its rows.
+    LAST = 50  # Any rows of numbers.
+
+
 @dataclass(frozen=True)
 class Format:
     """A file format.
@@ -40,9 +52,11 @@ class Format:
     detect: whether a file's content is in this format.
     group: for formats whose recordings span several files. Given the files found, it yields a Source for each
         recording among them, going by names alone.
+    order: its place in the order of detection.
     """
 
     name: str
     read: Callable[[SourceFile], list[Recording]]
     detect: Callable[[SourceFile], bool]
     group: Callable[[list[Path], Folders], Iterable[Source]] | None = None
+    order: int = Order.HEADER

@@ -1,27 +1,15 @@
-"""The formats, in the order in which they are tried."""
+"""The formats: every module of `formats/` that has a `FORMAT`, in the order in which they are tried."""
+
+import importlib
+import pkgutil
 
 from ...schemas.errors import RefusedFile, UsageError, suggest
-from .format import Format
-from .formats import (
-    brainflow,
-    datalog,
-    delimited,
-    delsys,
-    edf,
-    npy,
-    openbci,
-    openbci_sd,
-    opensignals,
-    uka,
-    uka_pickle,
-    wav,
-    word_csv,
-)
+from . import formats
+from .format import Format, Order
 from .source_file import SourceFile
 
-# Binary formats first, since the others look at the text; `table` last, since it takes any rows of numbers.
-_MODULES = (uka, uka_pickle, npy, wav, edf, word_csv, datalog, openbci, opensignals, delsys, openbci_sd, brainflow)
-FORMATS = {module.FORMAT.name: module.FORMAT for module in (*_MODULES, delimited)}
+# For those of these formats that declare no order of their own.
+_USUAL_ORDER = {"edf": Order.SIGNATURE, "openbci-sd": Order.SHAPE - 1, "brainflow": Order.SHAPE, "table": Order.LAST}
 
 _OTHER_CONTAINERS = {
     b"PK\x03\x04": "is a zip archive, a workbook or an .npz file. Unpack it, or export it as CSV or .npy.",
@@ -32,6 +20,23 @@ _OTHER_CONTAINERS = {
 }
 
 
+def _order(candidate: Format) -> int:
+    if candidate.order == Order.HEADER:
+        return _USUAL_ORDER.get(candidate.name, candidate.order)
+    return candidate.order
+
+
+def _find_formats() -> dict[str, Format]:
+    names = [module.name for module in pkgutil.iter_modules(formats.__path__)]
+    modules = [importlib.import_module(f"{formats.__name__}.{name}") for name in names]
+    found = [module.FORMAT for module in modules if hasattr(module, "FORMAT")]
+    found.sort(key=lambda candidate: (_order(candidate), candidate.name))
+    return {candidate.name: candidate for candidate in found}
+
+
+FORMATS = _find_formats()
+
+
 def format_named(name: str) -> Format:
     if name not in FORMATS:
         raise UsageError(f"Unknown format '{name}'. {suggest(name, FORMATS, most=len(FORMATS))}")
@@ -39,10 +44,15 @@ def format_named(name: str) -> Format:
 
 
 def detect_format(file: SourceFile) -> Format:
+    binary = [candidate for candidate in FORMATS.values() if _order(candidate) <= Order.BARE]
+    text = [candidate for candidate in FORMATS.values() if _order(candidate) > Order.BARE]
+    for candidate in binary:
+        if candidate.detect(file):
+            return candidate
     if advice := _OTHER_CONTAINERS.get(file.content[:4]):
         raise file.refusal("unknown_format", advice)
     try:
-        return next(candidate for candidate in FORMATS.values() if candidate.detect(file))
+        return next(candidate for candidate in text if candidate.detect(file))
     except RefusedFile as refusal:
         if refusal.code != "not_text":
             raise

@@ -1,1 +1,1 @@
-"""One module a format, each exposing `FORMAT`."""
+"""One module a format. The registry finds each module here that has a `FORMAT`."""

@@ -16,7 +16,7 @@ import numpy as np
 
 from ....schemas.recording import MAIN_STREAM, Recording, Segment, Stream
 from ..channel_names import numbered
-from ..format import Folders, Format
+from ..format import Folders, Format, Order
 from ..rates import choose_rate
 from ..source import Source
 from ..source_file import SourceFile
@@ -93,7 +93,7 @@ def _load(file: SourceFile) -> np.ndarray:
 def _channels_last(file: SourceFile, values: np.ndarray) -> np.ndarray:
     """The channel axis is the one as long as the `channels` setting, else the shorter of the last two."""
     first, second = values.shape[-2:]
-    named = len(file.settings.channels)
+    named = file.settings.channel_count or 0
     if first == second > 1:
         if not named:
             raise file.refusal(
@@ -135,4 +135,4 @@ def _groups(file: SourceFile, groups: list[str] | None, n_windows: int) -> dict[
     return rows
 
 
-FORMAT = Format("npy", read, detect, group)
+FORMAT = Format("npy", read, detect, group, Order.SIGNATURE)

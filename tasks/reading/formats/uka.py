@@ -15,7 +15,7 @@ from ....schemas.errors import RefusedFile
 from ....schemas.recording import MAIN_STREAM, Channel, Recording, Segment, Stream
 from ....schemas.settings import CorpusSettings
 from ...phonetics.lexicon import Pronunciation
-from ..format import Folders, Format
+from ..format import Folders, Format, Order
 from ..source import STRAY, Reading, Source
 from ..source_file import SourceFile
 from .wav import decode_wav
@@ -194,4 +194,4 @@ def _dictionary(file: SourceFile) -> list[Pronunciation]:
     return entries
 
 
-FORMAT = Format("uka", read, detect, group)
+FORMAT = Format("uka", read, detect, group, Order.LAYOUT)

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ....schemas.recording import MAIN_STREAM, Channel, Recording, Stream
-from ..format import Folders, Format
+from ..format import Folders, Format, Order
 from ..pickles.frames import Frame
 from ..pickles.unpickler import BadPickle, load_inert
 from ..segmentation.runs import label_runs
@@ -106,4 +106,4 @@ def _index_rows(content: bytes) -> dict[str, dict[str, str | None]]:
     }
 
 
-FORMAT = Format("uka-pickle", read, detect, group)
+FORMAT = Format("uka-pickle", read, detect, group, Order.LAYOUT)

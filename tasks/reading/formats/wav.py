@@ -11,7 +11,7 @@ import numpy as np
 
 from ....schemas.recording import MAIN_STREAM, Channel, Recording, Stream
 from ..channel_names import numbered
-from ..format import Folders, Format
+from ..format import Folders, Format, Order
 from ..rates import choose_rate
 from ..source import Source
 from ..source_file import SourceFile, without_extensions
@@ -127,4 +127,4 @@ def _read_per_channel(file: SourceFile) -> Recording:
     return Recording(str(folder.parent / file.stem), [stream], label=label, split=_SPLITS.get(subset.lower()))
 
 
-FORMAT = Format("wav", read, detect, group)
+FORMAT = Format("wav", read, detect, group, Order.SIGNATURE)
