@@ -91,7 +91,7 @@ def _checked(flags: CorpusFlags) -> dict[str, Any]:
     from ...schemas.errors import UsageError
     from ...schemas.settings import CorpusSettings
 
-    checked = {}
+    checked: dict[str, Any] = {}
     for key, value in flags.items():
         try:
             settings = CorpusSettings.model_validate({key: _parsed(key, value)})
