@@ -74,7 +74,7 @@ def _by_name_and_unit(column: Column, on_scalp: bool) -> Verdict | None:
     name = column.name
     if name.said and name.said.kind == "emg" and name.marker_word and _is_status(column):
         return Verdict("marker", f"its name says '{name.marker_word}'")
-    if name.said and not (on_scalp and name.said.kind == "other"):
+    if name.said:
         return Verdict(name.said.kind, f"its name says '{name.said.word}'")
     unit = column.unit or name.bracketed
     by_unit = kind_of_unit(unit)
@@ -83,6 +83,8 @@ def _by_name_and_unit(column: Column, on_scalp: bool) -> Verdict | None:
         return Verdict(by_unit, f"its unit is {unit}")
     if on_scalp:
         return Verdict("other", "its name is an EEG electrode's")
+    if name.is_plate_axis:
+        return Verdict("other", "its name is an axis of a force plate")
     return Verdict("emg", "its name is a muscle's") if name.is_muscle else None
 
 

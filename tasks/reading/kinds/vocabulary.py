@@ -18,7 +18,8 @@ _RIDERS = _any_word(
     r"acc(el(erations?|erometers?)?)?[xyz]?|gyr(o(scopes?)?)?[xyz]?|mag(n|netometers?)?[xyz]?|imu|"
     r"quat(ernion)?[wxyz]?|orientation|roll|pitch|yaw|xyz|battery|rssi|impedance"
 )
-_AXIS = re.compile(r"([agmq]? ?[wxyz]|[fc] ?[xyz])( \d+)?")
+_AXIS = re.compile(r"[agmq]? ?[wxyz]( \d+)?")
+_PLATE_AXIS = re.compile(r"[fc] ?[xyz]( \d+)?")
 _BIOPOTENTIALS = _any_word(r"eeg|ecg|ekg|[hv]?eog|ecog")
 _SENSORS = _any_word(
     r"eda|gsr|ppg|bvp|pleth|spo|sao|pulse|heart|resp(iration|iratory)?|(air)?flow|snore|temp(erature)?|therm(istor|ocouple)s?|"
@@ -74,6 +75,7 @@ class Name(NamedTuple):
     marker_word: str | None
     is_muscle: bool
     is_joint: bool
+    is_plate_axis: bool
     is_derived: bool
     is_numbered: bool
     is_biopotential: bool
@@ -97,6 +99,7 @@ def read_name(name: str) -> Name:
         marker_word=marker[0] if marker else None,
         is_muscle=bool(_MUSCLE.search(plain) or _MUSCLE_INITIALS.fullmatch(outside_brackets)),
         is_joint=bool(_JOINT.search(plain)),
+        is_plate_axis=bool(_PLATE_AXIS.fullmatch(plain)),
         is_derived=bool(_DERIVED.search(plain)),
         is_numbered=bool(_NUMBERED.fullmatch(plain)),
         is_biopotential=bool(_BIOPOTENTIALS.search(plain)),
