@@ -1,17 +1,32 @@
 """The cleaning steps that a recipe composes. None of them learns from another recording."""
 
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from .errors import suggest
-from .recording import Kind
+from .recording import Kind, SignalKind
 from .yaml_file import Strict
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
-class ChannelStep(Strict):
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+SignalKinds = Annotated[list[SignalKind], Field(min_length=1), BeforeValidator(_as_list)]
+
+
+class CleaningStep(Strict):
+    """`only` names the kinds of signal that the step is for; on any other it is left out."""
+
+    # Not dumped when unset, so that a step hashes as it did before the key existed.
+    only: SignalKinds | None = Field(default=None, exclude_if=lambda kinds: kinds is None)
+
+
+class ChannelStep(CleaningStep):
     """A step that treats each channel alone; `kinds` limits it to some of the selected ones."""
 
     kinds: Annotated[list[Kind], Field(min_length=1)] | None = None
@@ -50,7 +65,7 @@ class Notch(ChannelStep):
     quality: float = Field(default=30.0, ge=2, allow_inf_nan=False)
 
 
-class Resample(Strict):
+class Resample(CleaningStep):
     """Move to an even grid at `rate_hz`, following the timestamps where a stream has them."""
 
     step: Literal["resample"] = "resample"
@@ -124,3 +139,11 @@ class Cleaning(Strict):
 
 def is_per_window(step: AnyStep) -> bool:
     return isinstance(step, Level) and step.per == "window"
+
+
+def steps_for_kind(steps: Sequence[AnyStep], find_kind: Callable[[], SignalKind]) -> list[AnyStep]:
+    """The steps that apply, without their `only`. The kind is looked for only if a step depends on it."""
+    if not any(step.only for step in steps):
+        return list(steps)
+    kind = find_kind()
+    return [step.model_copy(update={"only": None}) for step in steps if kind in (step.only or [kind])]

@@ -1,6 +1,9 @@
 """The tables that say what is wrong with the data, and the splits."""
 
+from typing import get_args
+
 from ..contract import CORPUS, RECORDING_ID, Column, Table
+from ..recording import SignalKind
 
 VERDICTS = ("ok", "warn", "bad")
 WORD_STATES = ("match", "differs", "unlabelled", "unknown_word")
@@ -47,6 +50,7 @@ SIGNAL_QUALITY = Table(
         Column("effective_bits", "float", "log2 of the steps between the lowest and highest value.", low=0),
         Column("activity_db", "float", "Power in labelled segments over power at rest."),
         Column("length_ratio", "float", "Duration over the corpus's median; null unless it is far from it.", low=0),
+        Column("signal_kind", "text", "The corpus's setting, else as the samples show.", values=get_args(SignalKind)),
     ),
     key=("corpus", "recording_id", "channel"),
     derived_from=("recording_id",),

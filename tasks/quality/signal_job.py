@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...schemas.recording import Recording, Segment, Stream
+from ...schemas.recording import Recording, Segment, SignalKind, Stream
 from ...schemas.thresholds import SignalThresholds
 from ...warehouse.api import Warehouse
 from ...warehouse.change import Change
 from ..jobs import Job, in_batches, inputs, not_done
 from ..phonetics.words import WORD_TIER, is_phone_tier
+from ..signal.kind import stated_signal_kind
 from .fingerprints import fingerprint_channels
 from .signal_measures import StreamMeter, emg_values
 from .signal_reasons import signal_reasons
@@ -22,7 +23,7 @@ from .verdicts import verdict_columns
 Row = dict[str, Any]
 
 STEP = "signal_quality"
-VERSION = 1  # Raise it when a measure changes, and stored rows are measured again.
+VERSION = 2  # Raise it when a measure changes, and stored rows are measured again.
 MIN_PEERS = 5
 LENGTH_MADS = 5
 
@@ -34,13 +35,16 @@ _HAS_OTHER_EMG = """
 
 def signal_job(wh: Warehouse, corpus: str, limits: SignalThresholds) -> Job:
     mains_hz = wh.sql("SELECT max(mains_hz) FROM corpora WHERE corpus = ?", [corpus]).item()
+    kind = stated_signal_kind(wh, corpus)
     durations = wh.sql("SELECT recording_id, duration_s FROM recordings WHERE corpus = ?", [corpus])
     ratios = durations.select("recording_id", length_ratio=length_outliers(durations["duration_s"], limits))
     # Peers are an input too, but only to the few recordings that are far from them.
-    wanted = inputs(wh, corpus, (VERSION, limits, mains_hz)).join(ratios, on="recording_id", maintain_order="left")
+    wanted = inputs(wh, corpus, (VERSION, limits, mains_hz, kind)).join(
+        ratios, on="recording_id", maintain_order="left"
+    )
     wanted = wanted.with_columns(input_hash=pl.concat_str("input_hash", "length_ratio", ignore_nulls=True))
     batches = in_batches(not_done(wh, corpus, STEP, wanted), BATCH_VALUES)
-    return Job("Signal quality", [partial(_measure_batch, corpus, rows, limits, mains_hz) for rows in batches])
+    return Job("Signal quality", [partial(_measure_batch, corpus, rows, limits, mains_hz, kind) for rows in batches])
 
 
 def length_outliers(durations: pl.Series, limits: SignalThresholds) -> pl.Series:
@@ -55,13 +59,19 @@ def length_outliers(durations: pl.Series, limits: SignalThresholds) -> pl.Series
 
 
 def _measure_batch(
-    corpus: str, pending: pl.DataFrame, limits: SignalThresholds, mains_hz: float | None, wh: Warehouse, change: Change
+    corpus: str,
+    pending: pl.DataFrame,
+    limits: SignalThresholds,
+    mains_hz: float | None,
+    kind: SignalKind | None,
+    wh: Warehouse,
+    change: Change,
 ) -> None:
     ratios = dict(pending.select("recording_id", "length_ratio").iter_rows())
     quality: list[Row] = []
     fingerprints: list[Row] = []
     for take in read_takes(wh, corpus, pending, main_only=not wh.sql(_HAS_OTHER_EMG, [corpus]).item()):
-        rows, keys = measure_take(take, limits, mains_hz, ratios[take.recording.recording_id])
+        rows, keys = measure_take(take, limits, mains_hz, ratios[take.recording.recording_id], kind)
         quality += rows
         fingerprints += keys
     change.replace("signal_quality", corpus, quality, recording_id=list(ratios))
@@ -70,7 +80,11 @@ def _measure_batch(
 
 
 def measure_take(
-    take: Take, limits: SignalThresholds, mains_hz: float | None = None, length_ratio: float | None = None
+    take: Take,
+    limits: SignalThresholds,
+    mains_hz: float | None = None,
+    length_ratio: float | None = None,
+    kind: SignalKind | None = None,
 ) -> tuple[list[Row], list[Row]]:
     """A recording's rows of `signal_quality` and of `fingerprints`."""
     recording = take.recording
@@ -79,7 +93,7 @@ def measure_take(
     for stream in recording.streams:
         if not (names := [channel.name for channel in stream.channels if channel.kind == "emg"]):
             continue
-        meter = StreamMeter(stream.sample_rate_hz, limits.spike_ratio, mains_hz)
+        meter = StreamMeter(stream.sample_rate_hz, limits.spike_ratio, mains_hz, kind)
         keys: dict[str, Row] = {}
         for first_sample, piece in take.pieces(stream):
             meter.add(piece)

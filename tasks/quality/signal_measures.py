@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...schemas.recording import Segment, Stream
+from ...schemas.recording import Segment, SignalKind, Stream
+from ..signal.kind import channel_kinds
 from . import amplitude
 from .activity import MAINS_HZ, activity_db, frame_power, frame_size, framed, labelled_and_rest, muscle_power, steps_of
 from .hum import hum_power
@@ -30,7 +31,11 @@ def emg_values(stream: Stream) -> np.ndarray:
 class StreamMeter:
     """`add` consecutive pieces of one stream, each a whole number of frames but the last; then read `measures`."""
 
-    def __init__(self, rate_hz: float, spike_ratio: float, mains_hz: float | None = None) -> None:
+    def __init__(
+        self, rate_hz: float, spike_ratio: float, mains_hz: float | None = None, kind: SignalKind | None = None
+    ) -> None:
+        self.stated_kind = kind
+        self.kinds: list[SignalKind | None] = []
         self.rate_hz, self.spike_ratio = rate_hz, spike_ratio
         self.mains = (mains_hz,) if mains_hz else MAINS_HZ
         self.size = frame_size(rate_hz)
@@ -41,6 +46,8 @@ class StreamMeter:
     @np.errstate(all="ignore")
     def add(self, piece: Stream) -> None:
         values, holes = self._mend(emg_values(piece))
+        if not any(self.kinds):
+            self.kinds = [self.stated_kind] * len(values) if self.stated_kind else channel_kinds(values, self.rate_hz)
         steps = steps_of(values)
         power = frame_power(steps, self.size)
         ordered = np.sort(values, axis=1)
@@ -144,7 +151,8 @@ class StreamMeter:
         frame_samples = self.size * (labels_rate_hz or self.rate_hz) / self.rate_hz
         if masks := labelled_and_rest(labels, power.shape[1], frame_samples):
             columns["activity_db"] = activity_db(power, *masks)
-        return _rows(columns, len(rms))
+        rows = _rows(columns, len(rms))
+        return [row | {"signal_kind": kind} for row, kind in zip(rows, self.kinds, strict=True)]
 
     def _hum(self, live: np.ndarray) -> dict[str, Any]:
         """All channels share one mains supply: the frequency is the one that hums most across them."""

@@ -10,6 +10,7 @@ from ...schemas import cleaning as steps
 from ...schemas.errors import UsageError
 from ...schemas.yaml_file import Document, validate
 from . import faults, filters
+from .kind import array_kind
 from .lazy import Signal, as_signal
 from .levels import level, level_windows
 from .resampling import resample
@@ -25,6 +26,7 @@ def clean(samples: Any, rate_hz: float, recipe: Sequence[Any], timestamps: np.nd
     if any(steps.is_per_window(step) for step in parsed):
         raise UsageError("clean() cuts no windows. Give `per: window` steps to extract_features().")
     source, gaps = faults.bridge_gaps(as_signal(samples, rate_hz, timestamps).settled())
+    parsed = steps.steps_for_kind(parsed, lambda: array_kind(samples, rate_hz))
     signal = apply_steps(source, parsed, ["emg"] * source.n_channels)
     cleaned = np.empty((signal.n_samples, signal.n_channels))
     for start, block in signal.blocks():

@@ -1,5 +1,6 @@
 """Zero-phase filters and denoisers."""
 
+import logging
 import math
 from functools import lru_cache
 
@@ -8,6 +9,10 @@ import numpy as np
 from ...schemas.errors import UsageError
 from .lazy import Signal
 
+log = logging.getLogger(__name__)
+
+# A rate measured from timestamps is a little off: 50 Hz is still the Nyquist frequency at 100.01 Hz.
+_RATE_TOLERANCE = 1e-3
 # A block is filtered with margins so long that the filter has forgotten their ends to this share.
 _FORGOTTEN = 1e-14
 _MAD_OF_NORMAL = 0.6744897501960817
@@ -43,12 +48,12 @@ class _Filter:
 
 def bandpass(signal: Signal, low_hz: float | None, high_hz: float | None, order: int) -> Signal:
     design = _butterworth(low_hz, high_hz, order, signal.rate_hz)
-    return signal.mapped(design, design.reach)
+    return signal.mapped(design, design.reach) if design else signal
 
 
 def notch(signal: Signal, hz: float, harmonics: int, quality: float) -> Signal:
     design = _notches(hz, harmonics, quality, signal.rate_hz)
-    return signal.mapped(design, design.reach)
+    return signal.mapped(design, design.reach) if design else signal
 
 
 def gaussian(signal: Signal, sigma: float) -> Signal:
@@ -75,27 +80,42 @@ def wavelet_denoise(signal: Signal, wavelet: str, level: int) -> Signal:
 
 
 @lru_cache(maxsize=64)
-def _butterworth(low_hz: float | None, high_hz: float | None, order: int, rate_hz: float) -> _Filter:
+def _butterworth(low_hz: float | None, high_hz: float | None, order: int, rate_hz: float) -> _Filter | None:
+    """None if there is nothing to remove. Designs are cached, so the user is told once."""
     from scipy.signal import butter
 
+    if low_hz and not _is_recorded(low_hz, rate_hz):
+        raise UsageError(
+            f"A filter from {low_hz:g} Hz up would leave nothing of a signal sampled at {rate_hz:g} Hz. "
+            f"Stay below {rate_hz / 2:g} Hz."
+        )
+    if high_hz and not _is_recorded(high_hz, rate_hz):
+        _say_left_out(f"filter's upper edge at {high_hz:g} Hz", rate_hz)
+        high_hz = None
     edges = [edge for edge in (low_hz, high_hz) if edge]
-    _check_below_nyquist(max(edges), rate_hz)
+    if not edges:
+        return None
     kind = "bandpass" if len(edges) == 2 else "highpass" if low_hz else "lowpass"
     return _Filter(butter(order, np.squeeze(edges), kind, fs=rate_hz, output="sos"))
 
 
 @lru_cache(maxsize=64)
-def _notches(hz: float, harmonics: int, quality: float, rate_hz: float) -> _Filter:
+def _notches(hz: float, harmonics: int, quality: float, rate_hz: float) -> _Filter | None:
     from scipy.signal import iirnotch
 
-    _check_below_nyquist(hz, rate_hz)
+    multiples = [k for k in range(1, harmonics + 1) if _is_recorded(k * hz, rate_hz)]
+    if not multiples:
+        _say_left_out(f"notch at {hz:g} Hz", rate_hz)
+        return None
     # Quality grows with the harmonic, so every notch is as narrow in hertz as the first.
-    multiples = [k for k in range(1, harmonics + 1) if k * hz < rate_hz / 2]
     return _Filter(np.array([np.concatenate(iirnotch(k * hz, k * quality, fs=rate_hz)) for k in multiples]))
 
 
-def _check_below_nyquist(hz: float, rate_hz: float) -> None:
-    if hz >= rate_hz / 2:
-        raise UsageError(
-            f"Cannot filter at {hz:g} Hz a signal sampled at {rate_hz:g} Hz. Stay below {rate_hz / 2:g} Hz."
-        )
+def _is_recorded(hz: float, rate_hz: float) -> bool:
+    return hz * (1 + _RATE_TOLERANCE) < rate_hz / 2
+
+
+def _say_left_out(what: str, rate_hz: float) -> None:
+    log.warning(
+        "The %s is left out: a signal sampled at %g Hz holds only what is below %g Hz.", what, rate_hz, rate_hz / 2
+    )

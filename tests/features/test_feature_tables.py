@@ -198,9 +198,9 @@ def test_a_mistyped_selection_is_refused(wh, select, message):
         feature_job(wh, "c", "t", spec_of(**select))
 
 
-def test_a_filter_above_nyquist_is_refused_before_any_work(wh):
+def test_a_filter_that_would_leave_nothing_is_refused_before_any_work(wh):
     with pytest.raises(UsageError, match="Stay below 500 Hz"):
-        feature_job(wh, "c", "t", spec_of(clean=[{"step": "notch", "hz": 600}]))
+        feature_job(wh, "c", "t", spec_of(clean=[{"step": "bandpass", "low_hz": 600}]))
 
 
 def test_tensors_of_two_rates_are_refused_until_resampled(wh):

@@ -149,7 +149,7 @@ def test_every_step_takes_a_tiny_signal(length):
 @pytest.mark.parametrize(
     ("step", "message"),
     [
-        ({"step": "bandpass", "high_hz": 500}, "Stay below 500 Hz"),
+        ({"step": "bandpass", "low_hz": 500}, "would leave nothing .* Stay below 500 Hz"),
         ({"step": "bandpass", "low_hz": 50, "high_hz": 20}, "must be below"),
         ({"step": "bandpass", "low_hz": 1e-9}, "too narrow"),
         ({"step": "notch", "hz": 50, "quality": 0.01}, "quality"),
@@ -162,3 +162,17 @@ def test_every_step_takes_a_tiny_signal(length):
 def test_a_wrong_step_says_what_is_wrong(step, message):
     with pytest.raises(UsageError, match=message):
         clean(noise(), RATE, [step])
+
+
+@pytest.mark.parametrize("rate", [100, 100.01])
+def test_what_lies_above_nyquist_is_left_out_of_a_filter_and_the_user_is_told(rate, monkeypatch):
+    told = []
+    monkeypatch.setattr("myodb.tasks.signal.filters.log.warning", lambda text, *values: told.append(text % values))
+    steps = [{"step": "notch", "hz": 50, "quality": 31}, {"step": "bandpass", "low_hz": 21, "high_hz": 450}]
+    np.testing.assert_array_equal(
+        clean(noise(), rate, steps), clean(noise(), rate, [{"step": "bandpass", "low_hz": 21}])
+    )
+    assert [text.split(" is left out")[0] for text in told] == [
+        "The notch at 50 Hz",
+        "The filter's upper edge at 450 Hz",
+    ]

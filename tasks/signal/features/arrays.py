@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ....schemas.cleaning import steps_for_kind
 from ....schemas.errors import UsageError
 from ....schemas.recording import Channel
 from ....schemas.yaml_file import Document, validate
 from ..cleaning import apply_steps
 from ..faults import NO_GAPS, bridge_gaps
+from ..kind import array_kind
 from ..lazy import as_signal
 from .extraction import Extraction
 from .spec import FeatureSpec
@@ -44,6 +46,7 @@ def extract_features(
         raise UsageError(f"Got {source.n_samples} samples of {source.n_channels} channels. Pass (time, channel).")
     if not np.isfinite(samples).all():
         source, gaps = bridge_gaps(source)
+    spec = spec.model_copy(update={"clean": steps_for_kind(spec.clean, lambda: array_kind(samples, rate_hz))})
     extraction = Extraction(spec, [Channel(str(number)) for number in range(source.n_channels)], source.rate_hz)
     signal = apply_steps(source, spec.clean, extraction.kinds)
     starts, stops, *_ = place(

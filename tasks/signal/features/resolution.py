@@ -5,8 +5,10 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from ....schemas.cleaning import steps_for_kind
 from ....schemas.errors import MyodbError, UsageError, suggest
 from ....warehouse.api import Warehouse
+from ..kind import corpus_signal_kind
 from .selection import default_tier
 from .spec import FeatureSpec, Select
 
@@ -20,7 +22,7 @@ _CHANNELS = """
 
 
 def resolve_spec(wh: Warehouse, corpus: str, spec: FeatureSpec) -> FeatureSpec:
-    """The spec with its tier and channel names filled in: the form to keep with a model."""
+    """The spec with its tier and channels named, and only the steps for this kind of signal: the form to store."""
     wh.require_corpus(corpus)
     select = spec.select
     recordings = _recordings(wh, corpus)
@@ -32,7 +34,8 @@ def resolve_spec(wh: Warehouse, corpus: str, spec: FeatureSpec) -> FeatureSpec:
         raise UsageError(f"No recording of '{corpus}' passes every filter under `select`. Loosen one.")
     pinned = {"tier": _tier(wh, corpus, select, recordings["label"]), "channels": _channels(wh, corpus, select, chosen)}
     select = select.model_copy(update=pinned)
-    return FeatureSpec(select=select, clean=spec.clean, windows=spec.windows, features=spec.features)
+    clean = steps_for_kind(spec.clean, lambda: corpus_signal_kind(wh, corpus))
+    return FeatureSpec(select=select, clean=clean, windows=spec.windows, features=spec.features)
 
 
 def left_out(wh: Warehouse, corpus: str, spec: FeatureSpec) -> pl.DataFrame:
