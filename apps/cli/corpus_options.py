@@ -51,6 +51,8 @@ def with_corpus_flags(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def with_flags(**arguments: Any) -> None:
         given = {key: arguments.pop(key, None) for key in shared}
+        if (given.get("channels") or "").strip().isdecimal():
+            given["n_channels"] = given.pop("channels")
         command(**arguments, flags={key: value for key, value in given.items() if value is not None})
 
     parameters = [*own, *shared.values()]
@@ -94,17 +96,15 @@ def _checked(flags: CorpusFlags) -> dict[str, Any]:
     checked: dict[str, Any] = {}
     for key, value in flags.items():
         try:
-            settings = CorpusSettings.model_validate({key: _parsed(key, value)})
+            checked[key] = getattr(CorpusSettings.model_validate({key: _parsed(key, value)}), key)
         except ValidationError as error:
             cause = error.errors()[0]["msg"].removeprefix("Value error, ")
-            raise UsageError(f"{_FLAGS[key][0]} {value}: {cause}{'' if cause[-1] in '.?' else '.'}") from None
-        checked |= {name: getattr(settings, name) for name in settings.model_fields_set}
+            flag = _FLAGS["channels" if key == "n_channels" else key][0]
+            raise UsageError(f"{flag} {value}: {cause}{'' if cause[-1] in '.?' else '.'}") from None
     return checked
 
 
 def _parsed(key: str, value: Any) -> Any:
-    if key == "channels" and value.strip().isdecimal():
-        return int(value)
     if key == "metadata":
         return Path(value).expanduser().resolve()
     return [item.strip() for item in value.split(",")] if key in _LISTS else value

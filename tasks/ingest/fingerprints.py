@@ -21,7 +21,7 @@ class Stat(NamedTuple):
 
 def reading_fingerprint(settings: CorpusSettings) -> str:
     """What decides how bytes are read. A new version reads again, since a reader may have been corrected."""
-    not_for_readers = {"path", "simulated", "mains_hz", "signal_kind"}
+    not_for_readers = {"path", "simulated", "mains_hz", "signal_kind", "metadata"}  # A list's rows are in `context`.
     return fingerprint(__version__, settings.model_dump(mode="json", exclude=not_for_readers))
 
 

@@ -12,7 +12,8 @@ from ...schemas.yaml_file import Strict
 from ...warehouse.api import Warehouse
 from ..jobs import Job
 from ..reading import find_sources
-from ..reading.source import Source
+from ..reading.recording_lists import is_listed
+from ..reading.source import STRAY, Source
 from .fingerprints import Stat, reading_fingerprint, stat_source
 from .settling import settled
 from .staging import corpus_row, ingest_batch
@@ -46,6 +47,9 @@ def plan_ingest(wh: Warehouse, request: IngestRequest) -> IngestPlan:
     if stored and Path(stored[0]["root"] or "") in request.root.parents:
         # A part of a known corpus keeps the ids that it has in the whole.
         request = request.model_copy(update={"root": Path(stored[0]["root"]), "only": request.only or request.root})
+    if request.settings.metadata:  # It is stored, and used again from other folders.
+        settings = request.settings.model_copy(update={"metadata": request.settings.metadata.resolve()})
+        request = request.model_copy(update={"settings": settings})
     reading = reading_fingerprint(request.settings)
     sources = [(source, stat_source(source, reading)) for source in _sources(request)]
     seen_here = wh.table("sources", request.corpus).filter(root=str(request.root))
@@ -64,7 +68,11 @@ def _sources(request: IngestRequest) -> list[Source]:
     place = request.only or request.root
     if not place.exists():
         raise MyodbError(f"{place} does not exist. Check the path, or mount its share. Stored data is kept.")
-    return find_sources(request.root, request.settings, request.only)
+    sources, listing = find_sources(request.root, request.settings, request.only), request.settings.metadata
+    files = [source for source in sources if source.format != STRAY]
+    if listing and files and not request.only and not any(map(is_listed, files)):
+        raise MyodbError(f"{listing} names none of the files in {place}. Name them like {files[0].relative}.")
+    return sources
 
 
 def _in_batches(sources: list[tuple[Source, Stat]]) -> Iterator[list[tuple[Source, Stat]]]:

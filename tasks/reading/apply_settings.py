@@ -6,6 +6,7 @@ from ...schemas.errors import RefusedFile, suggest
 from ...schemas.recording import Channel, Recording, Segment
 from .channel_names import words
 from .label_files import import_labels
+from .recording_lists import apply_listed_fields
 from .segmentation import segment_recording
 from .segmentation.repetitions import REPETITION_TIER, apply_repetitions
 from .source_file import SourceFile
@@ -17,6 +18,7 @@ def apply_settings(file: SourceFile, recording: Recording) -> None:
     """Channels are named first, so that every other setting may use the new names."""
     settings = file.settings
     _take_fields_from_path(file, recording)
+    apply_listed_fields(file, recording)
     _name_channels(file, recording)
     import_labels(file, recording)
     if settings.skip_rows:
@@ -46,6 +48,11 @@ def _take_fields_from_path(file: SourceFile, recording: Recording) -> None:
 
 def _name_channels(file: SourceFile, recording: Recording) -> None:
     settings, main = file.settings, recording.main
+    if settings.n_channels not in (None, len(main.channels)):
+        raise file.refusal(
+            "channel_count",
+            f"has {len(main.channels)} channels, not the {settings.n_channels} of `channels`. Check it.",
+        )
     if settings.channels:
         if len(settings.channels) != len(main.channels):
             raise file.refusal(

@@ -12,6 +12,7 @@ from ...schemas.settings import CorpusSettings
 from ...warehouse.location import is_warehouse
 from .format import Folders
 from .label_files import label_files_of
+from .recording_lists import with_lists
 from .registry import FORMATS, format_named
 from .source import STRAY, Source, relative_to
 
@@ -48,7 +49,9 @@ def find_sources(root: Path, settings: CorpusSettings, only: Path | None = None)
         found = [path for path in _walk(only, set()) if not _is_excluded(root, path, settings)]
         strays = [Source(root, path, format=STRAY) for path in found if _STRAY_FILE.fullmatch(path.name)]
         files = [path for path in found if not _STRAY_FILE.fullmatch(path.name)]
-    return sorted([*_sources(files, Folders(root), settings), *strays], key=lambda source: source.path.parts)
+    folders = Folders(root)
+    sources = with_lists([*_sources(files, folders, settings), *strays], folders, settings, whole=only == root)
+    return sorted(sources, key=lambda source: source.path.parts)
 
 
 def _sources(files: list[Path], folders: Folders, settings: CorpusSettings) -> list[Source]:

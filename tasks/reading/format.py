@@ -53,6 +53,8 @@ class Format:
     group: for formats whose recordings span several files. Given the files found, it yields a Source for each
         recording among them, going by names alone.
     order: its place in the order of detection.
+    isolated: `read` runs in a helper process with limits, for a library that may crash or hang on bad bytes. Any
+        exception in it becomes a refusal.
     """
 
     name: str
@@ -60,3 +62,4 @@ class Format:
     detect: Callable[[SourceFile], bool]
     group: Callable[[list[Path], Folders], Iterable[Source]] | None = None
     order: int = Order.HEADER
+    isolated: bool = False

@@ -8,9 +8,11 @@ import numpy as np
 from ...schemas.errors import UsageError
 from ...schemas.recording import Recording
 from ...schemas.settings import CorpusSettings
+from . import limits
 from .apply_settings import apply_settings
 from .discovery import find_sources
 from .format import Format
+from .isolation import read_isolated
 from .registry import detect_format, format_named
 from .source import STRAY, Reading, Source
 from .source_file import SourceFile
@@ -21,7 +23,8 @@ def read_source(source: Source, settings: CorpusSettings) -> Reading:
     reading = Reading(None)
     file = SourceFile(source, settings, reading)
     if source.format == STRAY:
-        file.note("passed_over", f"{source.context.get('reason', 'is not a recording')}; passed over.")
+        if "companion" not in source.context:
+            file.note("passed_over", f"{source.context.get('reason', 'is not a recording')}; passed over.")
         return reading
     if not file.content:
         raise file.refusal("empty", "is empty. Copy it again, or remove it.")
@@ -36,10 +39,13 @@ def read_source(source: Source, settings: CorpusSettings) -> Reading:
 
 def _read(file: SourceFile, chosen: Format) -> None:
     reading = file.reading
-    reading.recordings = chosen.read(file)
+    reading.recordings = read_isolated(chosen.read, file, chosen.name) if chosen.isolated else chosen.read(file)
     for recording in reading.recordings:
         if not all(stream.samples.size for stream in recording.streams):
             raise file.refusal("empty", "holds no samples. Record or export it again.")
+        for hz in (stream.sample_rate_hz for stream in recording.streams):
+            if not limits.MIN_RATE_HZ <= hz <= limits.MAX_RATE_HZ:
+                raise file.refusal("bad_rate", f"gives an impossible sample rate of {hz:g} Hz. Correct the file.")
         file.check_channel_count(sum(len(stream.channels) for stream in recording.streams))
         apply_settings(file, recording)
         _count_missing(file, recording)

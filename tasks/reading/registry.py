@@ -12,10 +12,8 @@ from .source_file import SourceFile
 _USUAL_ORDER = {"edf": Order.SIGNATURE, "openbci-sd": Order.SHAPE - 1, "brainflow": Order.SHAPE, "table": Order.LAST}
 
 _OTHER_CONTAINERS = {
-    b"PK\x03\x04": "is a zip archive, a workbook or an .npz file. Unpack it, or export it as CSV or .npy.",
+    b"PK\x03\x04": "is a zip archive or a document. Unpack it, or export it as CSV.",
     b"\xd0\xcf\x11\xe0": "is an old Office file. Export it as CSV.",
-    b"MATL": "is a MATLAB file. Export it as CSV.",
-    b"\x89HDF": "is an HDF5 file. Export it as CSV or EDF.",
     b"%PDF": "is a PDF document, not a recording.",
 }
 
@@ -57,5 +55,7 @@ def detect_format(file: SourceFile) -> Format:
         if refusal.code != "not_text":
             raise
         raise file.refusal(
-            "unknown_format", "is neither text nor a known binary format. Remove it, or list it under `exclude`."
+            "unknown_format",
+            "is neither text nor a known binary format. If it holds bare samples, give --dtype and --channels. "
+            "Otherwise remove it, or list it under `exclude`.",
         ) from None

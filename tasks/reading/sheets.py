@@ -1,4 +1,4 @@
-"""Small tables about recordings that people keep in spreadsheets: ratings and splits."""
+"""Small tables about recordings that people keep in spreadsheets: ratings, splits and lists of files."""
 
 import csv
 import io
@@ -21,6 +21,10 @@ HEADER_LINES = 20
 ID_NAMES = ("recording_id", "recording", "utterance", "id", "label")
 
 Names = Mapping[str, Sequence[str]]
+
+
+class NoHeader(MyodbError):
+    """The file is not the kind of table that was looked for."""
 
 
 @dataclass(frozen=True)
@@ -74,11 +78,11 @@ def _read_text(path: Path) -> str:
     if not path.is_file():
         raise MyodbError(f"{path} is not a file. Check the path.")
     if path.stat().st_size > MAX_BYTES:
-        raise MyodbError(f"{path} is over {MAX_BYTES >> 20} MiB, too large for such a table. Check the path.")
+        raise NoHeader(f"{path} is over {MAX_BYTES >> 20} MiB, too large for such a table. Check the path.")
     try:
         text, guessed = to_utf8(path.read_bytes())
     except NotText:
-        raise MyodbError(f"{path} is not text. Save it as CSV.") from None
+        raise NoHeader(f"{path} is not text. Save it as CSV.") from None
     if guessed:
         log.warning("%s is not UTF-8; read as %s. If names look wrong, save it as UTF-8.", path, guessed)
     return unicodedata.normalize("NFC", text.decode())
@@ -96,4 +100,4 @@ def _find_header(path: Path, text: str, required: Names, optional: Names) -> tup
             }
             if places.keys() >= required.keys():
                 return number, delimiter, places, 1 + max(index for index, cell in enumerate(cells) if cell)
-    raise MyodbError(f"{path} needs a header with the columns {', '.join(required)}. Add or rename them.")
+    raise NoHeader(f"{path} needs a header with the columns {', '.join(required)}. Add or rename them.")

@@ -8,6 +8,8 @@ from ...schemas.recording import Recording
 from ..phonetics.lexicon import Pronunciation
 
 STRAY = "stray"
+_SPLITS = {"train": "train", "training": "train", "test": "test", "testing": "test"}
+_SPLITS |= dict.fromkeys(("dev", "val", "valid", "validation"), "dev")
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,16 @@ class Reading:
     recordings: list[Recording] = field(default_factory=list)
     issues: list[Issue] = field(default_factory=list)
     lexicon: list[Pronunciation] = field(default_factory=list)
+
+
+def companion_source(root: Path, path: Path) -> Source:
+    """Stands for a file that is read with a recording, so that it is never one itself."""
+    return Source(root, path, context={"companion": "yes"}, format=STRAY)
+
+
+def split_named(name: str) -> str | None:
+    """`train`, `dev` or `test` for their usual spellings."""
+    return _SPLITS.get(name.lower())
 
 
 def relative_to(root: Path, path: Path) -> str:

@@ -61,7 +61,8 @@ class SourceFile:
         """The file's bytes, after gzip. May be empty."""
         if self._content is None:
             raw = self._read()
-            is_gzip = raw.startswith(b"\x1f\x8b\x08") and self.path.suffix != ".adc"  # Bare samples may start so.
+            may_be_bare = self.path.suffix == ".adc" or (self.settings.dtype and self.path.suffix.lower() != ".gz")
+            is_gzip = raw.startswith(b"\x1f\x8b\x08") and not may_be_bare  # Bare samples may start with any bytes.
             self._content = self._gunzip(raw) if is_gzip else raw
         return self._content
 
@@ -102,6 +103,16 @@ class SourceFile:
             size, most = n_bytes / limits.GIB, limits.MAX_FILE_BYTES / limits.GIB
             raise self.refusal("too_large", f"is {size:.1f} GiB, over the limit of {most:g} GiB. Split it.")
 
+    def check_unpacked_size(self, n_bytes: int) -> None:
+        """For what a header says that the file holds."""
+        most = limits.max_decompressed_bytes(len(self.content))
+        if n_bytes > most:
+            raise self.refusal(
+                "too_large",
+                f"declares {n_bytes >> 20:,} MiB of data, over the limit of {most >> 20:,} MiB for its size. "
+                "Save it without compression, or split it.",
+            )
+
     def check_channel_count(self, count: int) -> None:
         if count > limits.MAX_CHANNELS:
             raise self.refusal(
@@ -121,6 +132,10 @@ class SourceFile:
         except OSError as error:
             if error.errno not in _LASTING_FAULTS:  # Others may pass, so the caller can try again.
                 raise
+            if self.path.is_symlink() and "annex" in self.path.readlink().parts:
+                raise self.refusal(
+                    "unreadable", "is a link into git-annex, and is not downloaded. Run `datalad get` on it."
+                ) from None
             raise self.refusal("unreadable", f"cannot be opened: {error.strerror}. Check the file.") from None
 
     def _gunzip(self, raw: bytes) -> bytes:

@@ -38,7 +38,9 @@ def group(files: list[Path], folders: Folders) -> Iterator[Source]:
 
 
 def detect(file: SourceFile) -> bool:
-    return file.content.startswith(_PROTOCOL_MARKS) or file.name.lower().endswith((".pkl", ".pickle"))
+    is_marked = file.content.startswith(_PROTOCOL_MARKS)
+    may_be_bare = file.settings.dtype is not None and file.path.suffix != ".p"  # Bare samples may start with any bytes.
+    return (is_marked and not may_be_bare) or file.name.lower().endswith((".pkl", ".pickle"))
 
 
 def read(file: SourceFile) -> list[Recording]:

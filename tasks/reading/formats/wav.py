@@ -13,12 +13,10 @@ from ....schemas.recording import MAIN_STREAM, Channel, Recording, Stream
 from ..channel_names import numbered
 from ..format import Folders, Format, Order
 from ..rates import choose_rate
-from ..source import Source
+from ..source import Source, split_named
 from ..source_file import SourceFile, without_extensions
 
 _CHANNEL = re.compile(r"ch(?:annel)?[ _-]?(\d{1,4})", re.IGNORECASE)
-_SPLITS = {"train": "train", "training": "train", "test": "test", "testing": "test"}
-_SPLITS |= dict.fromkeys(("dev", "val", "valid", "validation"), "dev")
 # The library scales every integer type up to the type asked for; the shift undoes that.
 _STORED_AS = {"PCM_16": ("int16", 0), "PCM_24": ("int32", 8), "PCM_32": ("int32", 0), "PCM_U8": ("int16", 8)}
 _UNKNOWN_LENGTHS = (0, 0x7FFFFFFF, 0xFFFFFFFF)  # Written by recorders that stream, and by RF64.
@@ -124,7 +122,7 @@ def _read_per_channel(file: SourceFile) -> Recording:
         return Recording(str(folder) if folder.name else file.source.root.name, [stream])
     *_, subset, label, _, _ = ("", "", *file.path.parts)
     label = unicodedata.normalize("NFC", label)
-    return Recording(str(folder.parent / file.stem), [stream], label=label, split=_SPLITS.get(subset.lower()))
+    return Recording(str(folder.parent / file.stem), [stream], label=label, split=split_named(subset))
 
 
 FORMAT = Format("wav", read, detect, group, Order.SIGNATURE)

@@ -1,0 +1,1 @@
+"""Files that hold many named arrays: which is the signal, and what the others say about it."""
