@@ -10,6 +10,7 @@ from .recording_lists import apply_listed_fields
 from .segmentation import segment_recording
 from .segmentation.repetitions import REPETITION_TIER, apply_repetitions
 from .source_file import SourceFile
+from .target_files import import_targets
 
 REST_LABELS = frozenset({"rest", "silence", "sil", "$silence", "$"})
 
@@ -19,6 +20,7 @@ def apply_settings(file: SourceFile, recording: Recording) -> None:
     settings = file.settings
     _take_fields_from_path(file, recording)
     apply_listed_fields(file, recording)
+    import_targets(file, recording)
     _name_channels(file, recording)
     import_labels(file, recording)
     if settings.skip_rows:

@@ -15,6 +15,7 @@ from .label_files import label_files_of
 from .recording_lists import with_lists
 from .registry import FORMATS, format_named
 from .source import STRAY, Source, relative_to
+from .target_files import with_target_files
 
 SIMULATED_MARKER = "SIMULATED.txt"
 
@@ -51,7 +52,7 @@ def find_sources(root: Path, settings: CorpusSettings, only: Path | None = None)
         files = [path for path in found if not _STRAY_FILE.fullmatch(path.name)]
     folders = Folders(root)
     sources = with_lists([*_sources(files, folders, settings), *strays], folders, settings, whole=only == root)
-    return sorted(sources, key=lambda source: source.path.parts)
+    return sorted(with_target_files(sources, folders), key=lambda source: source.path.parts)
 
 
 def _sources(files: list[Path], folders: Folders, settings: CorpusSettings) -> list[Source]:

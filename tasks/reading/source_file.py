@@ -42,6 +42,11 @@ class SourceFile:
         self._text: bytes | None = None
         self._head: bytes | None = None
 
+    @classmethod
+    def alone(cls, root: Path, path: Path) -> "SourceFile":
+        """For a look at a small file while sources are being listed. Its warnings go nowhere."""
+        return cls(Source(root, path), CorpusSettings(), Reading(None))
+
     def companion(self, path: Path) -> "SourceFile":
         return SourceFile(self.source, self.settings, self.reading, path)
 

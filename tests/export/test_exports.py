@@ -104,7 +104,7 @@ def test_bids_keeps_counts_exactly_and_says_what_it_could_not_hold(wh, tmp_path)
     assert np.array_equal(np.column_stack([s.data for s in edfio.read_bdf(bdf).signals]), COUNTS)
     gap = pl.read_csv(next(tmp_path.glob("sub-unknown/**/*_events.tsv")), separator="\t")
     assert (gap["tier"].item(), round(gap["duration"].item() * 1259.259)) == ("missing", 5)
-    assert {"Missing samples", "Streams without"} <= {" ".join(note.split()[:2]) for note in notes}
+    assert {"Missing samples", "Audio was"} <= {" ".join(note.split()[:2]) for note in notes}
 
 
 def validator_errors(folder):

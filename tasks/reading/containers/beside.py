@@ -180,14 +180,17 @@ def _stream(file: SourceFile, container: Container, recording: Recording, arrays
     if any(len(block) < longest for block in blocks):
         blocks = [np.vstack([block, np.full((longest - len(block), block.shape[1]), np.nan)]) for block in blocks]
     taken = [channel.name for stream in recording.streams for channel in stream.channels]
-    channels = [_never_emg(channel) for channel in describe_channels(unique([*taken, *names])[len(taken) :], units)]
-    if hz == main.sample_rate_hz:
-        return Stream(AUX_STREAM, np.hstack(blocks), hz, channels, main.rate_origin, main.timestamps)
-    name = unique([*(stream.name for stream in recording.streams), f"{hz:.0f}hz"])[-1]
+    channels = [never_emg(channel) for channel in describe_channels(unique([*taken, *names])[len(taken) :], units)]
+    is_on_its_clock = hz == main.sample_rate_hz
+    name = unique([*(stream.name for stream in recording.streams), AUX_STREAM if is_on_its_clock else f"{hz:.0f}hz"])[
+        -1
+    ]
+    if is_on_its_clock:
+        return Stream(name, np.hstack(blocks), hz, channels, main.rate_origin, main.timestamps)
     return Stream(name, np.hstack(blocks), hz, channels)
 
 
-def _never_emg(channel: Channel) -> Channel:
+def never_emg(channel: Channel) -> Channel:
     return explained(channel._replace(kind="other"), "it lies beside the signal") if channel.kind == "emg" else channel
 
 

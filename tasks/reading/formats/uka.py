@@ -13,10 +13,9 @@ import numpy as np
 
 from ....schemas.errors import RefusedFile
 from ....schemas.recording import MAIN_STREAM, Channel, Recording, Segment, Stream
-from ....schemas.settings import CorpusSettings
 from ...phonetics.lexicon import Pronunciation
 from ..format import Folders, Format, Order
-from ..source import STRAY, Reading, Source
+from ..source import STRAY, Source
 from ..source_file import SourceFile
 from .wav import decode_wav
 
@@ -90,7 +89,7 @@ def _subsets(base: Path, folders: Folders) -> dict[str, dict[str, str]]:
     for name in folders.names(folder).values() if folder else ():
         if folder and (named := _SUBSET.fullmatch(name)):
             try:
-                text = SourceFile(Source(base, folder / name), CorpusSettings(), Reading(None)).text.decode()
+                text = SourceFile.alone(base, folder / name).text.decode()
             except RefusedFile:
                 continue  # Its utterances are then warned of as being in no subset.
             for numbers in re.findall(r"(\d+)-(\d+)-(\d+)", text):

@@ -81,7 +81,7 @@ def decode_wav(file: SourceFile, as_fraction: bool = False) -> tuple[np.ndarray,
             return samples, float(sound.samplerate)
     except soundfile.SoundFileError as error:
         cause = str(getattr(error, "error_string", error)).rstrip(".")
-        raise file.refusal("damaged", f"is not a readable WAV file ({cause}). Export it again.") from None
+        raise file.refusal("damaged", f"is not a readable sound file ({cause}). Export it again.") from None
 
 
 def _refuse_if_truncated(file: SourceFile) -> None:

@@ -1,0 +1,1 @@
+"""The parts of a BIDS dataset that lie beside its signals."""
