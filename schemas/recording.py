@@ -14,6 +14,7 @@ SignalKind = Literal["raw", "rectified", "envelope"]
 RateOrigin = Literal["stated", "timestamps", "assumed", "given"]
 
 MAIN_STREAM = "emg"
+LEFT_OUT = "left out"
 
 
 class Channel(NamedTuple):
@@ -22,6 +23,14 @@ class Channel(NamedTuple):
     name: str
     kind: Kind = "emg"
     unit: str | None = None
+
+
+class OtherColumn(NamedTuple):
+    """A column of a file that is no channel. `role`: time, counter, label, ... or `left out`."""
+
+    name: str
+    role: str
+    reason: str
 
 
 class Segment(NamedTuple):
@@ -94,7 +103,10 @@ class Stream:
 
 @dataclass
 class Recording:
-    """One take. `streams[0]` is the main stream: segments count its samples."""
+    """One take. `streams[0]` is the main stream: segments count its samples.
+
+    other_columns: what became of the rest of its file's columns, for `myodb inspect`. They are not stored.
+    """
 
     recording_id: str
     streams: list[Stream]
@@ -107,6 +119,7 @@ class Recording:
     split: str | None = None
     gender: str | None = None
     repetition: int | None = None
+    other_columns: list[OtherColumn] = field(default_factory=list, compare=False, repr=False)
 
     @property
     def main(self) -> Stream:

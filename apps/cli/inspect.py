@@ -78,6 +78,7 @@ def _show(found: "Survey", simulated: bool) -> None:
         alike = f", and {len(others):,} more with these channels" if others else ""
         print(f"\n{listed([first['recording_id']])}{alike}")
         _show_channels(first["channels"])
+        _show_other_columns(first["other_columns"])
     if len(groups) > _MOST_CHANNEL_SETS:
         print(f"\n{len(groups) - _MOST_CHANNEL_SETS} more sets of channels; --json lists them all.")
 
@@ -86,6 +87,16 @@ def _show_channels(channels: list[dict[str, Any]]) -> None:
     import polars as pl
 
     print_frame(pl.DataFrame(channels, schema_overrides={"first": pl.Float64}, infer_schema_length=None))
+
+
+def _show_other_columns(columns: list[dict[str, str]]) -> None:
+    from ...tasks.reading.survey import listed
+
+    alike: dict[tuple[str, str], list[str]] = {}
+    for column in columns:
+        alike.setdefault((column["role"], column["reason"]), []).append(column["name"])
+    for (role, reason), names in alike.items():
+        print(f"{role}: {listed(names)} ({reason})")
 
 
 def show_issues(issues: "list[Issue]") -> None:

@@ -10,13 +10,12 @@ import numpy as np
 
 from ...schemas.recording import Channel, Kind
 from .kinds.decision import Column, decide
-from .kinds.units import is_common_unit, is_unit, kind_of_unit
+from .kinds.units import is_common_unit, kind_of_unit
 from .kinds.vocabulary import read_name, words
 
 __all__ = [
     "describe_channels",
     "explained",
-    "is_unit",
     "numbered",
     "reason_for",
     "split_unit",

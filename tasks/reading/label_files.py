@@ -12,6 +12,7 @@ from .channel_names import words
 from .format import Folders
 from .source_file import SourceFile, without_extensions
 from .text.cells import is_blank, is_number, split, to_float
+from .text.textgrid import read_textgrid
 
 _LABEL_FILE = re.compile(r"(.+?)(\.textgrid|[._-]labels\.(csv|tsv|txt))(\.gz)?", re.IGNORECASE)
 _SPEECH_TIERS = {"word": "word", "words": "word", "phone": "phone", "phones": "phone", "phoneme": "phone"}
@@ -117,23 +118,11 @@ def _sample_at(stream: Stream, seconds: float) -> int:
 
 
 def _read_textgrid(file: SourceFile) -> list[Interval]:
-    from praatio.utilities.textgrid_io import parseTextgridStr
-
-    text = file.text.decode()
-    try:
-        tiers = parseTextgridStr(text)["tiers"]
-        intervals = [
-            Interval(tier_for(tier["name"]) or tier["name"] or "label", label, float(entry[0]), float(entry[-2]))
-            for tier in tiers
-            for entry in tier["entries"]
-            if (label := entry[-1].strip())
-        ]
-    except Exception as error:  # The parser reports damage with whatever exception it runs into.
-        raise file.refusal("bad_labels", "is not a readable TextGrid. Save it again from Praat as text.") from error
-    announced = sum(int(size) for size in re.findall(r"(?:intervals|points): size = (\d{1,9})", text))
-    if announced > len(re.findall(r'(?:text|mark) = "', text)):
-        raise file.refusal("truncated", "has fewer intervals than it announces. Save it again from Praat.")
-    return intervals
+    return [
+        Interval(tier_for(tier) or tier or "label", text.strip(), start_s, stop_s)
+        for tier, text, start_s, stop_s in read_textgrid(file)
+        if text.strip()
+    ]
 
 
 def _find_header(lines: list[str]) -> tuple[int, str, list[str], dict[str, int]] | None:

@@ -22,7 +22,7 @@ def choose_rate(
     """The first of: what the file states, the `rate` setting, what its times imply, its device's documented rate."""
     given = file.settings.rate
     if stated is not None:
-        _check(file, stated)
+        checked_rate(file, stated)
         if given and not math.isclose(given, stated, rel_tol=1e-3):
             file.warn("rate_conflict", f"states {stated:g} Hz, which was kept in place of the {given:g} Hz given.")
         return Rate(stated, "stated")
@@ -31,8 +31,7 @@ def choose_rate(
             file.warn("rate_conflict", f"read at the {given:g} Hz given, but its timestamps imply {implied:.4g} Hz.")
         return Rate(given, "given")
     if implied is not None:
-        _check(file, implied)
-        return Rate(implied, "timestamps")
+        return Rate(checked_rate(file, implied), "timestamps")
     if assumed is not None:
         file.note("rate_assumed", f"states no rate; the documented {assumed:g} Hz is assumed. --rate overrides it.")
         return Rate(assumed, "assumed")
@@ -49,6 +48,7 @@ def overall_rate(seconds: np.ndarray) -> float | None:
     return (len(seconds) - 1) / span if 0 < span < math.inf else None
 
 
-def _check(file: SourceFile, hz: float) -> None:
+def checked_rate(file: SourceFile, hz: float) -> float:
     if not 1e-6 <= hz <= 1e7:
         raise file.refusal("bad_rate", f"gives an impossible sample rate of {hz:g} Hz. Correct the file.")
+    return hz

@@ -65,6 +65,7 @@ def _describe(recording: Recording, settings: CorpusSettings) -> dict[str, Any]:
         "duration_s": recording.main.duration_s,
         "n_segments": len(recording.segments),
         "channels": [channel for stream in recording.streams for channel in _describe_channels(stream, settings)],
+        "other_columns": [column._asdict() for column in recording.other_columns],
     }
 
 

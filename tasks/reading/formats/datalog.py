@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....schemas.recording import MAIN_STREAM, Channel, Recording, Stream
-from ..channel_names import stated_kind, unique, words
+from ..channel_names import describe_channels, unique, words
 from ..format import Format
 from ..rates import choose_rate
 from ..source_file import SourceFile
@@ -79,7 +79,7 @@ def _declared(line: re.Match[bytes]) -> _Declared:
         return _Declared(Channel("digital", "marker"), int(line["count"]), None)
     name = line["name"].decode(errors="replace").strip() or "unnamed"
     unit = found[1].strip() if (found := _UNIT.search(rest)) else None
-    channel = Channel(_SHORT_NAMES.get(words(name), name), stated_kind(name, unit) or "emg", unit or None)
+    channel = describe_channels([name], [unit])[0]._replace(name=_SHORT_NAMES.get(words(name), name))
     return _Declared(channel, int(line["count"]), to_float(rate[1]) if (rate := _RESAMPLED.search(rest)) else None)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....schemas.recording import MAIN_STREAM, Recording, Segment, Stream
 from ..channel_names import describe_channels, split_unit
-from ..format import Format
+from ..format import Format, Order
 from ..label_files import tier_for
 from ..rates import choose_rate
 from ..segmentation.repetitions import repetition_runs
@@ -17,7 +17,8 @@ from ..source_file import SourceFile
 from ..streams import as_counter
 from ..text.cells import to_float
 from ..text.table import Table, is_text, read_table
-from .delimited_columns import Roles, assign_roles, is_text_column, label_text
+from ..text.transposed import turned_upright
+from .delimited_columns import Roles, assign_roles, is_text_column, label_text, other_columns
 from .delimited_time import Timing, read_timing
 
 _FEWEST_ROWS_AMONG_TEXT = 10
@@ -33,7 +34,12 @@ def detect(file: SourceFile) -> bool:
 
 
 def read(file: SourceFile) -> list[Recording]:
-    table = read_table(file, keep_text=partial(is_text_column, file))
+    table = read_table(file, turned_upright(file) or 0, keep_text=partial(is_text_column, file))
+    return [table_recording(file, table)]
+
+
+def table_recording(file: SourceFile, table: Table) -> Recording:
+    """The recording in a table of any origin: its columns' roles are found, then its rate, channels and labels."""
     roles = assign_roles(file, table)
     n_rows, n_text = len(table.columns[0]), sum(map(is_text, table.columns))
     if n_rows < 2 or (n_rows < _FEWEST_ROWS_AMONG_TEXT and 2 * n_text > len(table.columns)):
@@ -51,7 +57,8 @@ def read(file: SourceFile) -> list[Recording]:
         setattr(recording, name, label_text(table.columns[position][0]))
     if roles.repetition is not None:
         recording.segments += repetition_runs(table.columns[roles.repetition])
-    return [recording]
+    recording.other_columns = other_columns(table, roles)
+    return recording
 
 
 def _stream(file: SourceFile, table: Table, roles: Roles) -> Stream:
@@ -113,4 +120,4 @@ def _segments(file: SourceFile, name: str, column: np.ndarray) -> list[Segment]:
     return segments
 
 
-FORMAT = Format("table", read, detect)
+FORMAT = Format("table", read, detect, order=Order.LAST)

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ....schemas.errors import suggest
+from ....schemas.recording import LEFT_OUT, OtherColumn
 from ..channel_names import split_unit, stated_kind, words
 from ..segmentation.repetitions import holds_repetitions
 from ..segmentation.runs import runs
 from ..source_file import SourceFile
 from ..text.cells import is_missing, is_number
-from ..text.table import Table, is_empty, is_text
+from ..text.table import CLOCK_UNIT, Table, is_empty, is_text
 from .openbci import EPOCH_S
 
 NONE = "none"
@@ -39,7 +40,10 @@ _MAX_CLASSES = 256
 
 @dataclass
 class Roles:
-    """Column positions. `fields` maps a recording's field, such as `subject`, to a column."""
+    """Column positions. `fields` maps a recording's field, such as `subject`, to a column.
+
+    reasons: the role, and the reason for it, of each column that is no signal.
+    """
 
     times: list[int] = field(default_factory=list)
     counter: int | None = None
@@ -47,6 +51,7 @@ class Roles:
     repetition: int | None = None
     fields: dict[str, int] = field(default_factory=dict)
     signals: list[int] = field(default_factory=list)
+    reasons: dict[int, tuple[str, str]] = field(default_factory=dict)
 
 
 def label_text(value: object) -> str | None:
@@ -68,55 +73,99 @@ def assign_roles(file: SourceFile, table: Table) -> Roles:
     settings = file.settings
     wanted = {"time": settings.time_column, "counter": settings.counter_column, "label": settings.label_column}
     chosen = {role: _position(file, table, name) for role, name in wanted.items() if name not in (None, NONE)}
-    found: dict[str, list[int]] = {role: [chosen[role]] if role in chosen else [] for role in wanted}
+    declined = {role for role, name in wanted.items() if name == NONE}
+    found: dict[str, list[int]] = {role: [] for role in (*wanted, "repetition")}
     roles = Roles()
+    for role, position in chosen.items():
+        found[role].append(position)
+        roles.reasons[position] = role, f"the setting `{role}_column`"
     for position, (name, column) in enumerate(zip(table.names, table.columns, strict=True)):
-        if position in chosen.values():
+        if position in roles.reasons:
             continue
         if is_empty(column):
-            if name:
-                file.warn("empty_column", f"column {name} is empty and was left out.")
+            report = file.warn if name else file.note
+            report("empty_column", f"column {_title(table, position)} is empty and was left out.")
+            roles.reasons[position] = LEFT_OUT, "empty"
             continue
-        if _REPETITION.fullmatch(words(name)) and holds_repetitions(column):
-            roles.repetition = position if roles.repetition is None else roles.repetition
-            continue
-        role = _role_by_name(name, column)
-        if role is None and is_text(column) and not _field(name):
-            _refuse_if_numbers(file, name or str(position + 1), column)
-        if role is None and (role := _role_by_content(table, position)) in ("time", "counter") and wanted[role] != NONE:
-            if found[role] and not is_text(column) and np.nanmin(column) < EPOCH_S:
-                role = None  # One is enough: a second ramp may be a signal.
-            else:
-                file.note("column_assumed", f"column {name or position + 1} is read as the {role}, by its values.")
-        if role in found and wanted[role] != NONE:
-            found[role].append(position)
-        elif (key := _field(name)) and len(runs(column)) == 1:
-            roles.fields[key] = position
+        candidate, reason = _role_of(file, table, position, found, declined)
+        field_name = _field(name)
+        if candidate and candidate not in declined:
+            found[candidate].append(position)
+            roles.reasons[position] = candidate, reason
+        elif field_name and len(runs(column)) == 1:
+            roles.fields[field_name] = position
+            roles.reasons[position] = field_name, "its name, and it never changes"
         elif is_text(column):
-            file.note("column_left_out", f"column {name or position + 1} holds text and was left out.")
+            _leave_out(file, table, roles, position, "it holds text")
         else:
             roles.signals.append(position)
-    roles.times, roles.counter = found["time"], next(iter(found["counter"]), None)
-    # A named label column goes before one that only looks like labels.
-    labels = sorted(
-        found["label"], key=lambda i: (i != chosen.get("label"), not _LABEL.fullmatch(words(table.names[i])))
-    )
-    roles.label = next(iter(labels), None)
-    _report(file, table, roles, labels[1:], guessed_label="label" not in chosen)
+    roles.times = found["time"]
+    _choose_among_rivals(file, table, roles, found, chosen.get("label"))
+    if "label" not in chosen:
+        _report_guessed_label(file, table, roles)
     return roles
 
 
-def _report(file: SourceFile, table: Table, roles: Roles, unused: list[int], guessed_label: bool) -> None:
-    for position in unused:
-        name = table.names[position] or position + 1
-        file.note("column_left_out", f"column {name} was left out. To take the labels from it, set --label-column.")
-    if roles.label is not None and guessed_label and not _LABEL.fullmatch(words(table.names[roles.label])):
-        name = table.names[roles.label] or roles.label + 1
+def other_columns(table: Table, roles: Roles) -> list[OtherColumn]:
+    return [OtherColumn(_title(table, position), *why) for position, why in sorted(roles.reasons.items())]
+
+
+def _title(table: Table, position: int) -> str:
+    return table.names[position] or str(position + 1)
+
+
+def _role_of(
+    file: SourceFile, table: Table, position: int, found: dict[str, list[int]], declined: set[str]
+) -> tuple[str | None, str]:
+    """A column's role, if it has one, and the reason. `found` holds the roles of the columns before it."""
+    name, column = table.names[position], table.columns[position]
+    if named := _role_by_name(name, column):
+        return named, "its name"
+    if is_text(column) and not _field(name):
+        _refuse_if_numbers(file, _title(table, position), column)
+    role = _role_by_content(table, position)
+    if role in ("time", "counter") and role not in declined:
+        if found[role] and not is_text(column) and np.nanmin(column) < EPOCH_S:
+            return None, ""  # One is enough: a second ramp may be a signal.
+        file.note("column_assumed", f"column {_title(table, position)} is read as the {role}, by its values.")
+    return role, "its values"
+
+
+def _choose_among_rivals(
+    file: SourceFile, table: Table, roles: Roles, found: dict[str, list[int]], chosen_label: int | None
+) -> None:
+    """NinaPro has each movement as it was cued, and again as it was made: `restimulus` with `rerepetition`."""
+    names = [words(name) for name in table.names]
+    has_realigned = any(names[position] == "rerepetition" for position in found["repetition"])
+
+    def label_rank(position: int) -> tuple[bool, ...]:
+        is_realigned = has_realigned and names[position] == "restimulus"
+        return position != chosen_label, not is_realigned, not _LABEL.fullmatch(names[position])
+
+    roles.label = min(found["label"], key=label_rank, default=None)
+    partner = "rerepetition" if roles.label is not None and names[roles.label] == "restimulus" else "repetition"
+    roles.repetition = min(found["repetition"], key=lambda position: names[position] != partner, default=None)
+    roles.counter = next(iter(found["counter"]), None)
+    for role, winner in (("label", roles.label), ("repetition", roles.repetition), ("counter", roles.counter)):
+        for position in found[role]:
+            if winner is not None and position != winner:
+                remedy = "; --label-column chooses" if role == "label" else ""
+                _leave_out(file, table, roles, position, f"{_title(table, winner)} gives the {role}s{remedy}")
+
+
+def _leave_out(file: SourceFile, table: Table, roles: Roles, position: int, cause: str) -> None:
+    file.note("column_left_out", f"column {_title(table, position)} was left out: {cause}.")
+    roles.reasons[position] = LEFT_OUT, cause
+
+
+def _report_guessed_label(file: SourceFile, table: Table, roles: Roles) -> None:
+    if roles.label is not None and not _LABEL.fullmatch(words(table.names[roles.label])):
+        name = _title(table, roles.label)
         file.note("label_column_assumed", f"column {name} is read as labels. `--label-column none` undoes that.")
     last = len(table.columns) - 1
     if roles.label is None and roles.signals[1:] and roles.signals[-1] == last and not table.names[last]:
         column = table.columns[last]
-        if guessed_label and len(column) > _MIN_ROWS_TO_JUDGE and _holds_classes(column) and np.ptp(column) == 0:
+        if len(column) > _MIN_ROWS_TO_JUDGE and _holds_classes(column) and np.ptp(column) == 0:
             file.warn("constant_column", f"the last column never changes. If it is a label: --label-column {last + 1}")
 
 
@@ -150,6 +199,8 @@ def _role_by_name(name: str, column: np.ndarray) -> str | None:
     plain = words(name)
     if _LABEL.fullmatch(plain):
         return "label"
+    if _REPETITION.fullmatch(plain) and holds_repetitions(column):
+        return "repetition"
     role = "time" if _TIME.fullmatch(plain) else "counter" if _COUNTER.fullmatch(plain) else None
     if role is None or is_text(column) or plain.startswith("time"):
         return role if role == "time" else None
@@ -163,6 +214,8 @@ def _role_by_content(table: Table, position: int) -> str | None:
         if _CLOCK.fullmatch(first[:80]):
             return "time"
         return "label" if words(first) and not _field(name) and not is_missing(first) else None
+    if table.units[position] == CLOCK_UNIT:
+        return "time"
     if len(table.columns) == 1 or stated_kind(name) or re.fullmatch(r"ch(an(nel)?)? \d+", words(name)):
         return None
     steps = np.diff(column[np.isfinite(column)])

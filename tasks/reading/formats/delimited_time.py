@@ -23,6 +23,8 @@ _UNIX_SECONDS = (1e9, 2.5e9)
 _CLOCK = r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)"
 _DAY_S = 86400.0
 _GAP_STEPS = 1.75
+_PAUSE_STEPS = 10  # On an uneven clock, only a step this long is a gap.
+_RATE_TOLERANCE = 0.005  # Less than this would not show in a spectrum or a duration.
 
 
 class Timing(NamedTuple):
@@ -48,15 +50,26 @@ def read_timing(file: SourceFile, heading: str, column: np.ndarray, needed: bool
         is_true = len(known) == len(seconds) and bool((steps > 0).all())
         overall = overall_rate(seconds)
         return Timing(overall and _tidy(overall, 1 / len(steps)), seconds - seconds[0] if is_true else None)
-    rate_hz = _tidy(1 / regular.mean(), np.ptp(regular) / regular.sum())
+    rate_hz, longest = _tidy(1 / regular.mean(), np.ptp(regular) / regular.sum()), _GAP_STEPS * usual
+    if mean_rate_hz := _rate_of_uneven_clock(steps, regular, usual):
+        rate_hz, longest = mean_rate_hz, _PAUSE_STEPS * usual
     if (steps < 0).any():
         file.warn("bad_timestamps", f"its times run backwards {(steps < 0).sum():,} time(s), so they are not stored.")
-    elif len(gaps := steps[steps > _GAP_STEPS * usual]):
+    elif len(gaps := steps[steps > longest]):
         lost = (gaps - usual).sum()
         file.warn("time_gaps", f"has {len(gaps):,} gap(s) in time, {lost:.3g} s in all. Nothing was filled in.")
     elapsed = seconds - seconds[0]
     is_even = bool((np.abs(elapsed * rate_hz - np.arange(len(seconds))) < 0.01).all())
     return Timing(rate_hz, elapsed if len(known) == len(seconds) and (steps > 0).all() and not is_even else None)
+
+
+def _rate_of_uneven_clock(steps: np.ndarray, regular: np.ndarray, usual: float) -> float | None:
+    """The mean rate, where the usual step would misstate it: odd steps that are no gaps show an uneven clock."""
+    without_gaps = steps[(steps >= 0) & (steps <= _GAP_STEPS * usual)]
+    if abs(without_gaps.mean() / regular.mean() - 1) < _RATE_TOLERANCE:
+        return None
+    sampled = steps[(steps >= 0) & (steps <= _PAUSE_STEPS * usual)]
+    return _tidy(1 / sampled.mean(), 1 / len(sampled))
 
 
 def _tidy(rate_hz: float, uncertainty: float) -> float:
@@ -68,6 +81,7 @@ def _tidy(rate_hz: float, uncertainty: float) -> float:
 
 
 def _scaled(file: SourceFile, heading: str, values: np.ndarray, needed: bool) -> np.ndarray | None:
+    values = _without_unset_times(file, values)
     known = values[np.isfinite(values)]
     if len(known) < 2:
         return None
@@ -76,6 +90,21 @@ def _scaled(file: SourceFile, heading: str, values: np.ndarray, needed: bool) ->
     unit = unit or next((u for u, s in _SECONDS.items() if _UNIX_SECONDS[0] < known[0] * s < _UNIX_SECONDS[1]), None)
     unit = unit or _only_plausible_unit(file, known, needed)
     return None if unit is None else (values - known[0]) * _SECONDS[unit]
+
+
+def _without_unset_times(file: SourceFile, values: np.ndarray) -> np.ndarray:
+    """Among Unix times, a time near zero was written before the device's clock was set."""
+    is_unix, is_unset = values > _UNIX_SECONDS[0], values < _UNIX_SECONDS[0] / 1000
+    if not is_unset.any() or 2 * is_unix.sum() <= len(values):
+        return values
+    if np.ptp(values[is_unix]) > values[is_unix].min() / 100:  # A fine clock that counts from zero gets this far too.
+        return values
+    file.warn(
+        "bad_timestamps",
+        f"{is_unset.sum():,} of its times, first in row {is_unset.argmax() + 1}, are near zero among Unix times. "
+        "Their samples are kept, and the rate comes from the other times.",
+    )
+    return np.where(is_unset, np.nan, values)
 
 
 def _only_plausible_unit(file: SourceFile, known: np.ndarray, needed: bool) -> str | None:

@@ -1,24 +1,27 @@
-"""Delsys Trigno CSV, as exported by EMGworks, its File Utility, or Trigno Discover.
+"""Delsys Trigno CSV, from EMGworks, its File Utility, Trigno Discover or the Delsys API.
 
 Each channel has its own rate, and usually its own time column before it; the columns of slower channels end early.
 EMGworks opens with a `Label:` line for each channel, which an export may leave out. Discover has rows of sensor
-names, channel names and rates.
+names, channel names and rates. The API's example programs write a row of sensors over headings that hold the rates,
+as `EMG 1 (1925.926)`.
 """
 
+import math
 import re
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from ....schemas.recording import Channel, Recording
+from ....schemas.recording import LEFT_OUT, Channel, OtherColumn, Recording
 from ..channel_names import describe_channels, split_unit, unique, words
 from ..format import Format
 from ..rates import Rate, choose_rate, overall_rate
 from ..source_file import SourceFile
 from ..streams import Trace, streams_by_rate
-from ..text.cells import split, to_float
-from ..text.table import Table, is_text, read_table
+from ..text.cells import header_cells, to_float
+from ..text.header import lines_from
+from ..text.table import Table, is_empty, is_text, read_table
 
 _NUMBER = r"\d+(?:[.,]\d+)?(?:e[+-]?\d+)?"
 _LABEL = re.compile(
@@ -30,6 +33,8 @@ _EMGWORKS_HEADER = re.compile(rb'^[ "]*x ?\[s\].*', re.MULTILINE | re.IGNORECASE
 _LINE = re.compile(rb"^[ \t,;]*[^\s,;].*\n?", re.MULTILINE)
 _RATE = re.compile(rf"(-?{_NUMBER}) ?hz", re.IGNORECASE)
 _HEADING = re.compile(r"(.+?) \((.*)\)")
+_API_HEADING = re.compile(r"(.+?) ?\((\d{2,5}[.,]\d+|\d{2,4}|\d{2,5}(?= ?hz))(?: ?hz)?\)", re.IGNORECASE)
+_API_EMG = re.compile(rb"emg[ \w]{0,4}\(\d{3}")
 _HEART = re.compile(r"\be[ck]g\b", re.IGNORECASE)
 _HEADER_ROWS = 30
 _TIME = re.compile(r"x s( \d+)?|.* time series( s)?")
@@ -45,14 +50,22 @@ class _Column(NamedTuple):
 
 def detect(file: SourceFile) -> bool:
     labelled = b"sampling frequency:" in file.head and b"number of points:" in file.head
-    return labelled or b"trigno discover" in file.head or _EMGWORKS_HEADER.search(file.head) is not None
+    if labelled or b"trigno discover" in file.head or _EMGWORKS_HEADER.search(file.head):
+        return True
+    header = _api_header(file)
+    # With one rate that the user has given too, it is a plain table, and keeps that table's names.
+    return header is not None and not all(_is_given_rate(file, column.rate_hz) for column in header[0])
+
+
+def _is_given_rate(file: SourceFile, hz: float | None) -> bool:
+    return bool(hz and file.settings.rate and math.isclose(hz, file.settings.rate, rel_tol=1e-3))
 
 
 def read(file: SourceFile) -> list[Recording]:
-    columns, start = _discover_header(file) if b"trigno discover" in file.head else _emgworks_header(file)
-    table = read_table(file, start, ragged=True)
+    columns, table = _columns_and_table(file)
     signals = [i for i, column in enumerate(columns) if column.name and not _TIME.fullmatch(words(column.name))]
     signals = [i for i in signals if i >= len(table.columns) or columns[i].rate_hz or not is_text(table.columns[i])]
+    other_columns = _other_columns(file, table, columns, signals)
     channels = _channels([columns[i] for i in signals])
     traces: list[Trace] = []
     for position, channel in zip(signals, channels, strict=True):
@@ -69,11 +82,35 @@ def read(file: SourceFile) -> list[Recording]:
         raise file.refusal("empty", "holds no samples. Export it again.")
     streams = streams_by_rate(traces)
     choose_rate(file, stated=streams[0].sample_rate_hz)
-    return [Recording(file.recording_id, streams)]
+    return [Recording(file.recording_id, streams, other_columns=other_columns)]
 
 
-def _cells(line: str) -> list[str]:
-    return split(line, "\t" if "\t" in line else ";" if ";" in line else ",")
+def _columns_and_table(file: SourceFile) -> tuple[list[_Column], Table]:
+    if b"trigno discover" in file.head:
+        columns, start = _discover_header(file)
+    else:
+        columns, start = _api_header(file) or _emgworks_header(file)
+    return columns, read_table(file, start, ragged=True)
+
+
+def _api_header(file: SourceFile) -> tuple[list[_Column], int] | None:
+    """Every heading holds a rate or is a channel's times. A sensor's name stands above its first column."""
+    if not _API_EMG.search(file.head) or _EMGWORKS_HEADER.search(file.head):
+        return None
+    above: list[str] = []
+    for line in islice(lines_from(file), _HEADER_ROWS):
+        headings = line.cells
+        rated = [_API_HEADING.fullmatch(heading) for heading in headings]
+        is_time = [_TIME.fullmatch(words(heading)) is not None for heading in headings]
+        if any(rated) and all(found or time for found, time in zip(rated, is_time, strict=True)):
+            columns, sensor = [], ""
+            for position, found in enumerate(rated):
+                sensor = "".join(above[position : position + 1]) or sensor
+                name = ": ".join(filter(None, (sensor, found[1]))) if found else headings[position]
+                columns.append(_Column(name, None, to_float(found[2]) if found else None))
+            return columns, line.end
+        above = headings
+    return None
 
 
 def _emgworks_header(file: SourceFile) -> tuple[list[_Column], int]:
@@ -88,7 +125,7 @@ def _emgworks_header(file: SourceFile) -> tuple[list[_Column], int]:
                 found["name"], found["unit"], to_float(found["hz"]), int(found["count"])
             )
     columns = []
-    for heading in _cells(header[0].decode(errors="replace")):
+    for heading in header_cells(header[0].decode(errors="replace")):
         name, unit = (heading, None) if _TIME.fullmatch(words(heading)) else split_unit(heading)
         columns.append(labels.get(words(heading)) or labels.get(words(name)) or _Column(name, unit))
     return columns, header.end() + 1
@@ -102,9 +139,9 @@ def _discover_header(file: SourceFile) -> tuple[list[_Column], int]:
     if not at:
         raise file.refusal("bad_header", "lacks Trigno Discover's rows of sensors and channels. Export it again.")
     has_rates = "hz" in lines[at + 2].lower()
-    sensors, rates = _cells(lines[at - 1]), _cells(lines[at + 2]) if has_rates else []
+    sensors, rates = header_cells(lines[at - 1]), header_cells(lines[at + 2]) if has_rates else []
     columns, sensor = [], ""
-    for position, heading in enumerate(_cells(lines[at + 1])):
+    for position, heading in enumerate(header_cells(lines[at + 1])):
         sensor = "".join(sensors[position : position + 1]) or sensor
         rate = _RATE.search("".join(rates[position : position + 1]) or heading)
         name, unit = found.groups() if (found := _HEADING.fullmatch(heading)) else (heading, "")
@@ -116,6 +153,19 @@ def _discover_header(file: SourceFile) -> tuple[list[_Column], int]:
         else:
             columns.append(_Column(f"{sensor}: {name}", unit if has_rates else None, to_float(rate[1])))
     return columns, rows[at + 1 + has_rates].end()
+
+
+def _other_columns(file: SourceFile, table: Table, columns: list[_Column], signals: list[int]) -> list[OtherColumn]:
+    others = []
+    for position in sorted(set(range(len(table.columns))) - set(signals)):
+        name = columns[position].name if position < len(columns) else ""
+        if _TIME.fullmatch(words(name)):
+            others.append(OtherColumn(name, "time", "the format's layout"))
+        elif not is_empty(table.columns[position]):
+            others.append(OtherColumn(name or str(position + 1), LEFT_OUT, "it is no channel with a rate"))
+    if lost := [column.name for column in others if column.role == LEFT_OUT]:
+        file.note("column_left_out", f"{len(lost)} column(s), first {lost[0]}, are no channels and were left out.")
+    return others
 
 
 def _channels(columns: list[_Column]) -> list[Channel]:

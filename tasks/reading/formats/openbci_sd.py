@@ -9,7 +9,7 @@ import re
 import numpy as np
 
 from ....schemas.recording import MAIN_STREAM, Recording, Stream
-from ..format import Format
+from ..format import Format, Order
 from ..rates import choose_rate
 from ..source_file import SourceFile
 from ..text.rows import report_damage
@@ -69,4 +69,4 @@ def _rows(file: SourceFile) -> tuple[list[bytes], list[int]]:
     return rows, damaged
 
 
-FORMAT = Format("openbci-sd", read, detect)
+FORMAT = Format("openbci-sd", read, detect, order=Order.SHAPE - 1)

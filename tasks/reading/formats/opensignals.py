@@ -8,19 +8,29 @@ usually raw counts, and have no unit.
 import csv
 import json
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
-from ....schemas.recording import MAIN_STREAM, Channel, Kind, Recording, Stream
-from ..channel_names import stated_kind, unique
+import numpy as np
+
+from ....schemas.recording import MAIN_STREAM, Channel, OtherColumn, Recording, Stream
+from ..channel_names import describe_channels, explained, stated_kind, unique
 from ..format import Format
-from ..rates import choose_rate
+from ..rates import Rate, checked_rate, choose_rate
 from ..source_file import SourceFile
-from ..streams import AUX_STREAM, as_counter
-from ..text.table import read_table
+from ..streams import AUX_STREAM, Trace, as_counter, streams_by_rate
+from ..text.table import Table, read_table
 
 _HEADER = re.compile(rb'^"?# *\{.*', re.MULTILINE)
 _MAX_HEADER_BYTES = 1 << 17
 _COUNTER = "nSeq"
+_COUNT_TOLERANCE = 0.1  # Devices start and stop a moment apart.
+
+
+class _Device(NamedTuple):
+    """`columns` holds each column's stream and channel."""
+
+    rate_hz: float
+    columns: list[tuple[str, Channel]]
 
 
 def detect(file: SourceFile) -> bool:
@@ -30,30 +40,76 @@ def detect(file: SourceFile) -> bool:
 def read(file: SourceFile) -> list[Recording]:
     line = _HEADER.search(file.text, 0, _MAX_HEADER_BYTES)
     try:
-        devices = sorted(_parse(line[0].decode() if line else "").values(), key=lambda d: d.get("position", 0))
-        rates = {float(device["sampling rate"]) for device in devices}
-        columns = [column for device in devices for column in _columns(device)]
+        entries = sorted(_parse(line[0].decode() if line else "").values(), key=lambda d: d.get("position", 0))
+        devices = [_Device(float(entry["sampling rate"]), _columns(entry)) for entry in entries]
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError):
-        columns = []
-    if not line or not columns:
+        devices = []
+    if not line or not devices or not all(device.columns for device in devices):
         raise file.refusal("bad_header", "its OpenSignals header is cut short or damaged. Export it again.")
-    if len(rates) > 1:
-        raise file.refusal("bad_header", "its devices differ in rate. Export each by itself.")
-    table = read_table(file, line.end() + 1)
+    columns = [column for device in devices for column in device.columns]
+    has_one_rate = len({device.rate_hz for device in devices}) == 1
+    table = read_table(file, line.end() + 1, ragged=not has_one_rate)
     if len(table.columns) != len(columns):
         raise file.refusal(
             "bad_columns", f"declares {len(columns)} columns but has {len(table.columns)}. Export it again."
         )
-    rate = choose_rate(file, stated=rates.pop())
-    signals = [(position, *column) for position, column in enumerate(columns) if column[1].name != _COUNTER]
-    names = dict(zip((signal[0] for signal in signals), unique(signal[2].name for signal in signals), strict=True))
+    signals = {position: channel for position, (_, channel) in enumerate(columns) if channel.name != _COUNTER}
+    names = unique(channel.name for channel in signals.values())
+    signals = {position: signals[position]._replace(name=name) for position, name in zip(signals, names, strict=True)}
+    streams = (_side_by_side if has_one_rate else _by_rate)(file, table, devices, signals)
+    counters = [OtherColumn(_COUNTER, "counter", "the format's layout")] * (len(columns) - len(signals))
+    return [Recording(file.recording_id, streams, other_columns=counters)]
+
+
+def _side_by_side(file: SourceFile, table: Table, devices: list[_Device], signals: dict[int, Channel]) -> list[Stream]:
+    rate = choose_rate(file, stated=devices[0].rate_hz)
+    homes = [home for device in devices for home, _ in device.columns]
     streams = []
     for stream in (MAIN_STREAM, AUX_STREAM):
-        chosen = {i: channel._replace(name=names[i]) for i, home, channel in signals if home == stream}
+        chosen = {position: channel for position, channel in signals.items() if homes[position] == stream}
         if chosen or stream == MAIN_STREAM:
             streams.append(Stream(stream, table.numbers(file, list(chosen)), rate.hz, list(chosen.values())))
-    streams[0].counter = as_counter(table.columns[0]) if columns[0][1].name == _COUNTER else None
-    return [Recording(file.recording_id, streams)]
+    streams[0].counter = None if 0 in signals else as_counter(table.columns[0])
+    return streams
+
+
+def _by_rate(file: SourceFile, table: Table, devices: list[_Device], signals: dict[int, Channel]) -> list[Stream]:
+    """One stream a rate, with each device's pins beside its inputs."""
+    fastest = max(checked_rate(file, device.rate_hz) for device in devices)
+    traces: list[Trace] = []
+    counters: dict[float, np.ndarray] = {}
+    first = 0
+    for device in devices:
+        positions = list(range(first, first + len(device.columns)))
+        first += len(positions)
+        values = table.numbers(file, positions)
+        if device.rate_hz < fastest:
+            values = _own_rows(file, values, device.rate_hz / fastest)
+        for position, column in zip(positions, values.T, strict=True):
+            if position in signals:
+                traces.append(Trace(signals[position], column, Rate(device.rate_hz, "stated")))
+            else:
+                counters.setdefault(device.rate_hz, column)
+    if not traces:
+        raise file.refusal("no_signals", "declares no inputs. Export it again.")
+    streams = streams_by_rate(traces)
+    choose_rate(file, stated=streams[0].sample_rate_hz)
+    counter = counters.get(streams[0].sample_rate_hz)
+    if counter is not None and len(counter) == streams[0].n_samples:
+        streams[0].counter = as_counter(counter)
+    return streams
+
+
+def _own_rows(file: SourceFile, values: np.ndarray, share: float) -> np.ndarray:
+    """A slower device has `share` as many samples as the file has rows. The other rows are empty, zeros or repeats."""
+    is_own = np.nan_to_num(values).any(axis=1)
+    is_own[1:] &= (values[1:] != values[:-1]).any(axis=1)
+    expected = share * len(values)
+    if abs(is_own.sum() - expected) > _COUNT_TOLERANCE * expected + 1:
+        file.warn(
+            "rate_conflict", f"a slower device has {is_own.sum():,} samples; its rate would give {expected:,.0f}."
+        )
+    return values[is_own]
 
 
 def _parse(line: str) -> dict[str, Any]:
@@ -73,13 +129,14 @@ def _columns(device: dict[str, Any]) -> list[tuple[str, Channel]]:
     names = device.get("column", [_COUNTER, *labels])
     leading = [(AUX_STREAM, Channel(str(name), "marker")) for name in names[: len(names) - len(labels)]]
     inputs = zip(labels, sensors, strict=True)
-    return leading + [(MAIN_STREAM, Channel(str(label) or "unnamed", _kind(label, sensor))) for label, sensor in inputs]
+    return leading + [(MAIN_STREAM, _input(str(label) or "unnamed", sensor)) for label, sensor in inputs]
 
 
-def _kind(label: str, sensor: str) -> Kind:
+def _input(label: str, sensor: str) -> Channel:
+    """The header has a sensor for every input, so one that is not known here is not EMG."""
     if sensor.upper().startswith(("RAW", "CUSTOM", "UNKNOWN")):
-        return stated_kind(label) or "emg"
-    return stated_kind(sensor) or "other"
+        return describe_channels([label], [None])[0]
+    return explained(Channel(label, stated_kind(sensor) or "other"), f"the file gives its sensor as '{sensor[:40]}'")
 
 
 FORMAT = Format("opensignals", read, detect)

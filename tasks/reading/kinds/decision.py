@@ -67,7 +67,8 @@ def _by_type(column: Column, types_differ: bool) -> Verdict | None:
         is_exact = types_differ and words(column.type_field) == "emg"
         return by_type if is_exact else own
     is_default = column.typed.word == "eeg"  # Amplifiers made for EEG call every input that.
-    return own if column.says_emg and (is_default or not types_differ) else by_type
+    is_code = types_differ and " " not in column.type_field and not is_default
+    return own if column.says_emg and not is_code else by_type
 
 
 def _by_name_and_unit(column: Column, on_scalp: bool) -> Verdict | None:

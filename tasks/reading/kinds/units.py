@@ -10,10 +10,10 @@ _COMMON = re.compile(r"[munµμ]?s(ecs?|econds?)?|g|m/s.*|(deg|°|rad)/s|dps|n|n
 _RARER = re.compile(
     r"k?n[ .*·-]?m{0,2}|newtons?|kgf|lbf?s?|grams?|mg|m|[cm]?m/\(?s.*|(deg(rees?)?|°|rad)/s.*|rpm|m?l(/(s|sec|min))?|"
     r"liters?|litres?|[hk]?pa|psi|m?bar|mm ?hg|cm ?h2o|[kM]?(ohms?|Ω)|[uµμm]t|gauss|local_flux|deg ?c|celsius|°f|w|"
-    r"(micro)?siemens",
+    r"(micro)?siemens|ticks",
     re.IGNORECASE,
 )
-_NO_UNIT = re.compile(r"no[ _]?units?|unitless|ticks", re.IGNORECASE)
+_NO_UNIT = re.compile(r"no[ _]?units?|unitless", re.IGNORECASE)
 
 
 def is_common_unit(text: str) -> bool:

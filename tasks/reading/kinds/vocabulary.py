@@ -15,7 +15,7 @@ def _any_word(alternatives: str) -> re.Pattern[str]:
 
 # Sensors that ride along in an EMG device, whose name they often carry: `EMG sensor 1: ACC X`.
 _RIDERS = _any_word(
-    r"acc(el(erations?|erometers?)?)?[xyz]?|gyr(o(scopes?)?)?[xyz]?|mag(n|netometers?)?[xyz]?|imu|"
+    r"acc(el(erations?|erometers?)?)?[xyz]?|gyr(o(scopes?)?)?[xyz]?|mag(n|netometers?)?[xyz]?|"
     r"quat(ernion)?[wxyz]?|orientation|roll|pitch|yaw|xyz|battery|rssi|impedance"
 )
 _AXIS = re.compile(r"[agmq]? ?[wxyz]( \d+)?")
@@ -24,7 +24,7 @@ _BIOPOTENTIALS = _any_word(r"eeg|ecg|ekg|[hv]?eog|ecog")
 _SENSORS = _any_word(
     r"eda|gsr|ppg|bvp|pleth|spo|sao|pulse|heart|resp(iration|iratory)?|(air)?flow|snore|temp(erature)?|therm(istor|ocouple)s?|"
     r"forces?|torques?|moments?|load(cell)?|pressure|grf|cop|fsr|dyn(o|amometer)|strain|(cyber|data)?glove|"
-    r"inclin(ometer|ation)?|position|displacement|velocity|speed|encoder|potentiometer|mmg"
+    r"inclin(ometer|ation)?|position|displacement|velocity|speed|encoder|potentiometer|mmg|imu"
 )
 _BOOKKEEPING = _any_word(r"subject|participant|session|trial|(re)?rep(etition)?|exercise|age|checksum|crc")
 _EMG = re.compile(r"emg|\bs?exg|electromyo")

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable
 
 WHITESPACE = " "
+DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)  # In order of preference: a comma may be a decimal mark.
+INNER_BREAK = "\v"  # Stands for a line break inside a quoted cell.
 MISSING = frozenset(
     {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "#div/0!", "#value!", "#num!", "#ref!"}
 )
@@ -24,12 +26,18 @@ def split(line: str, delimiter: str) -> list[str]:
     """A line's cells without padding or quotes."""
     if '"' not in line:
         return line.split() if delimiter == WHITESPACE else [cell.strip() for cell in line.split(delimiter)]
+    line = line.replace(INNER_BREAK, " ")
     if delimiter == WHITESPACE:
         line = line.replace("\t", " ").strip()
     try:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
     except csv.Error:
         return [line]
+
+
+def header_cells(line: str) -> list[str]:
+    """A line of a maker's header, with whichever separator the file was last saved with."""
+    return split(line, "\t" if "\t" in line else ";" if ";" in line else ",")
 
 
 def is_number(cell: str) -> bool:

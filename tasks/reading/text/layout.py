@@ -3,16 +3,19 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import takewhile
 
-from ..channel_names import is_unit
+from ..kinds.units import is_common_unit, is_unit, means_no_unit
 from ..source_file import SourceFile
-from .cells import WHITESPACE, decimal_mark, is_blank, is_comment, is_missing, is_number, split, trimmed
+from .cells import DELIMITERS, WHITESPACE, decimal_mark, is_blank, is_comment, is_missing, is_number, split, trimmed
+from .section import Section
 
-_DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)  # In order of preference: a comma may be a decimal mark.
 _HEAD_LINES = 400
 _HEAD_BYTES = 1 << 20
 _SAMPLE_ROWS = 16
 _MOST_STRAY_LINES = 2
+_FEWEST_NARROW_ROWS = 10  # Fewer lines of numbers above the table may be its settings.
+_BARE_NAME = re.compile(r"[^\W\d]\S*( ?[(\[]\S+[)\]])?")
 _DIGIT = re.compile("[0-9]")
 
 
@@ -28,6 +31,7 @@ class Layout:
     names: list[str] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
     preamble: list[str] = field(default_factory=list)
+    header_line: str = ""
     offset: int = 0
 
     @property
@@ -39,6 +43,15 @@ class Layout:
         """Whether each cell where a number belongs has one, or is missing."""
         return all(is_number(cells[i]) or is_missing(cells[i]) for i in self.numeric if i < len(cells))
 
+    def row_split_otherwise(self, line: str) -> list[str] | None:
+        """The cells of a whole row that has another separator than the rest."""
+        for delimiter in DELIMITERS:
+            if delimiter != self.delimiter and delimiter != self.decimal and self.width > 1:
+                cells = split(line, delimiter)
+                if self.fewest_cells <= len(trimmed(cells)) <= self.width and self.holds_numbers(cells):
+                    return cells
+        return None
+
     def is_row(self, cells: list[str]) -> bool:
         filled = [cells[i] for i in self.numeric if i < len(cells) and cells[i]]
         numbers = sum(is_number(cell) or is_missing(cell) for cell in filled)
@@ -47,16 +60,17 @@ class Layout:
         return len(cells) >= self.fewest_cells and not only_units and 3 * numbers >= 2 * len(filled)
 
 
-def find_layout(file: SourceFile, start: int = 0) -> Layout:
-    """The layout of the table that begins at byte `start` of the text, or after titles below it."""
-    raw_lines = file.text[start : start + _HEAD_BYTES].split(b"\n", _HEAD_LINES)
-    if len(raw_lines) > 1 and (len(raw_lines) > _HEAD_LINES or len(file.text) > start + _HEAD_BYTES):
+def find_layout(file: SourceFile, section: Section) -> Layout:
+    """The layout of the section's table, which may begin below titles."""
+    raw_lines = section.text[:_HEAD_BYTES].split(b"\n", _HEAD_LINES)
+    if len(raw_lines) > 1 and (len(raw_lines) > _HEAD_LINES or len(section.text) > _HEAD_BYTES):
         raw_lines.pop()
     lines = [line.decode(errors="ignore") for line in raw_lines]
     layout = _row_shape(file, lines)
-    first = _first_row(lines, layout)
-    first = _take_header(file, lines, first, layout)
-    layout.offset = start + sum(len(line) + 1 for line in raw_lines[:first])
+    if not section.is_all_rows:
+        first = _with_odd_rows_above(lines, _first_row(lines, layout), layout)
+        first = _take_header(file, lines, first, layout)
+        layout.offset = sum(len(line) + 1 for line in raw_lines[:first])
     return layout
 
 
@@ -91,9 +105,14 @@ def _columns(rows: list[list[str]], width: int) -> list[tuple[str, ...]]:
 
 
 def _delimiter(file: SourceFile, sample: list[str], lines: list[str]) -> str:
+    best = best_delimiter(sample)
+    return "\t" if best == "," and _comma_is_decimal(file, sample, lines) else best
+
+
+def best_delimiter(sample: list[str]) -> str:
     """The separator that turns the largest share of the sample into numbers."""
     best, best_share = "\t", 0.0
-    for delimiter in _DELIMITERS:
+    for delimiter in DELIMITERS:
         if 2 * sum(delimiter in line for line in sample) < len(sample):
             continue
         cells = [cell for line in sample for cell in split(line, delimiter) if not is_missing(cell)]
@@ -102,7 +121,7 @@ def _delimiter(file: SourceFile, sample: list[str], lines: list[str]) -> str:
             best, best_share = delimiter, share
         if share == 1:
             break
-    return "\t" if best == "," and _comma_is_decimal(file, sample, lines) else best
+    return best
 
 
 def _comma_is_decimal(file: SourceFile, sample: list[str], lines: list[str]) -> bool:
@@ -135,10 +154,37 @@ def _first_row(lines: list[str], layout: Layout) -> int:
         if not layout.is_row(cells):
             continue
         sparse = 2 * sum(bool(cells[column]) for column in layout.numeric) <= len(layout.numeric)
-        if not (sparse and any(j > i and _is_header(below, layout) for j, below in rows.items())):
+        if not (sparse and any(j > i and _is_all_names(below, layout) for j, below in rows.items())):
             return i
     later = (i for i in range(40, len(lines)) if not is_comment(lines[i]))
     return next((i for i in later if layout.is_row(split(lines[i], layout.delimiter))), 0)
+
+
+def _is_all_names(cells: list[str], layout: Layout) -> bool:
+    return _is_header(cells, layout) and not layout.is_row(cells)
+
+
+def _with_odd_rows_above(lines: list[str], first: int, layout: Layout) -> int:
+    """The first row's index, once those above it are counted that are separated otherwise, empty or narrower."""
+    above = [i for i in range(first - 1, -1, -1) if not is_blank(lines[i])]
+    narrow = list(takewhile(lambda i: _is_numbers(lines[i], layout), above))
+    if len(narrow) >= _FEWEST_NARROW_ROWS:
+        return narrow[-1]
+    odd = takewhile(lambda i: layout.row_split_otherwise(lines[i]) or _lacks_only_numbers(lines[i], layout), above)
+    return min(odd, default=first)
+
+
+def _is_numbers(line: str, layout: Layout) -> bool:
+    cells = trimmed(split(line, layout.delimiter))
+    return len(cells) > 1 and 3 * sum(map(is_number, cells)) >= 2 * len(cells)
+
+
+def _lacks_only_numbers(line: str, layout: Layout) -> bool:
+    """A row with its clock time, and with empty cells for its samples."""
+    cells = split(line, layout.delimiter)
+    if len(cells) != layout.width or any(cells[i] for i in layout.numeric):
+        return False
+    return any(re.search(r"\d:\d\d:\d\d", cells[i]) for i in layout.textual)
 
 
 def _is_header(cells: list[str], layout: Layout) -> bool:
@@ -163,9 +209,18 @@ def _take_header(file: SourceFile, lines: list[str], first: int, layout: Layout)
             _refuse_short_header(file, _cells(above[-1], layout), split(lines[first], layout.delimiter), layout)
     else:
         layout.names, layout.preamble, between = trimmed(_cells(above[at], layout)), above[:at], above[at + 1 :]
+        layout.header_line = above[at]
+    numbers = [line for line in layout.preamble if _is_numbers(line, layout) and line not in between]
+    if numbers:
+        file.warn(
+            "numbers_above_table",
+            f"{len(numbers)} line(s) of numbers above the table do not fit it and were left out, "
+            f"first '{numbers[0][:60]}'.",
+        )
     for line in between:
-        if _are_units(cells := _cells(line, layout)):
-            layout.units = [cell.strip("-") for cell in cells]
+        cells = _cells(line, layout)
+        if _are_units(cells, layout.names):
+            layout.units = ["" if means_no_unit(cell) else cell.strip("-") for cell in cells]
         elif not is_comment(line):
             file.warn("partial_first_line", f"'{line[:60]}', above the first sample, is no whole row; it was left out.")
     return first
@@ -178,7 +233,7 @@ def _header_position(above: list[str], layout: Layout) -> int | None:
         cells = _cells(above[at], layout)
         if is_comment(above[at]) and (layout.width == 1 or re.search("[=:]", above[at])):
             continue
-        if at and _are_units(cells):
+        if at and _are_units(cells, _cells(above[at - 1], layout)):
             continue
         numbers = sum(is_number(cells[i]) for i in layout.numeric if i < len(cells))
         mostly_names = not strays and 2 * numbers < len(layout.numeric)
@@ -191,11 +246,26 @@ def _header_position(above: list[str], layout: Layout) -> int | None:
 
 
 def _cells(line: str, layout: Layout) -> list[str]:
-    return split(line.lstrip("#%/ ") if is_comment(line) else line, layout.delimiter)
+    """A line above the rows. Names typed in by hand may have another separator than the rows."""
+    line = line.lstrip("#%/ ") if is_comment(line) else line
+    cells = split(line, layout.delimiter)
+    if len(trimmed(cells)) == 1 < layout.width:
+        for delimiter in ",;\t":
+            names = trimmed(split(line, delimiter))
+            if len(names) == layout.width and all(map(_BARE_NAME.fullmatch, names)):
+                return names
+    return cells
 
 
-def _are_units(cells: list[str]) -> bool:
-    return any(cells) and all(is_unit(cell) or not cell.strip("-") for cell in cells)
+def _are_units(cells: list[str], above: list[str]) -> bool:
+    """Rare units could be names, such as `MG`. They count, as does one unknown in three, only under as many names."""
+    filled = [cell for cell in cells if cell.strip("-")]
+    if any(cells) and all(map(is_common_unit, filled)):
+        return True
+    if not 1 < len(trimmed(cells)) <= len(trimmed(above)) or any(map(is_number, above)):
+        return False
+    unknown = [cell for cell in filled if not is_unit(cell)]
+    return any(cells) and 3 * len(unknown) <= len(filled) and not any(map(is_number, unknown))
 
 
 def _refuse_short_header(file: SourceFile, header: list[str], row: list[str], layout: Layout) -> None:

@@ -1,14 +1,15 @@
 """Makes a table's rows regular: one line a sample, each with the same number of unquoted cells."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..source_file import SourceFile
-from .cells import WHITESPACE, is_blank, is_comment, is_missing, is_number, split, trimmed
+from .cells import INNER_BREAK, WHITESPACE, is_blank, is_comment, is_missing, is_number, split, trimmed
 from .layout import Layout
+from .section import Section
 
 MAX_DAMAGED_SHARE = 0.01
 _MAX_FOOTER_LINES = 5
@@ -25,21 +26,32 @@ class Rows(NamedTuple):
     line_numbers: Sequence[int]
 
 
-def regular_rows(file: SourceFile, layout: Layout, ragged: bool) -> Rows:
+def regular_rows(file: SourceFile, section: Section, layout: Layout, ragged: bool) -> Rows:
     """`ragged`: the format lets rows differ in length, so a short row is not damage."""
-    first_line = file.text.count(b"\n", 0, layout.offset) + 1
-    body = file.text[layout.offset : _end_of_rows(file, layout, ragged) + 1]
+    first_line = section.line_at(layout.offset)
+    body = section.text[layout.offset : _end_of_rows(file, section, layout, ragged) + 1]
     if not body.endswith(b"\n"):
         body += b"\n"
+    body = _without_repeated_header(file, body, layout)
     plain = _without_padding(body, layout.delimiter)
     if count := _count_if_regular(plain, layout):
         return Rows(plain, layout.delimiter, layout.width, range(first_line, first_line + count))
     return _tidy(file, body.decode().split("\n"), first_line, layout, ragged)
 
 
-def _end_of_rows(file: SourceFile, layout: Layout, ragged: bool) -> int:
+def _without_repeated_header(file: SourceFile, body: bytes, layout: Layout) -> bytes:
+    """Logs that were appended to each other have their header again between the rows."""
+    header = f"\n{layout.header_line}\n".encode()
+    count = body.count(header) if layout.header_line else 0
+    if not count:
+        return body
+    file.warn("repeated_header", f"its header stands again {count:,} time(s) among the rows; the parts were joined.")
+    return body.replace(header, b"\n\n")
+
+
+def _end_of_rows(file: SourceFile, section: Section, layout: Layout, ragged: bool) -> int:
     """The byte at which the last whole row ends. A footer or a line cut short is reported and left out."""
-    text, end, dropped = file.text, len(file.text), 0
+    text, end, dropped = section.text, len(section.text), 0
     while end > layout.offset:
         start = max(text.rfind(b"\n", 0, end) + 1, layout.offset)
         line = text[start:end].decode()
@@ -51,7 +63,7 @@ def _end_of_rows(file: SourceFile, layout: Layout, ragged: bool) -> int:
             whole = len(cells) >= fewest and layout.holds_numbers(cells) and not _is_total(cells, above)
             if dropped == _MAX_FOOTER_LINES or (whole and not (end == len(text) and _stops_early(cells, above))):
                 return end
-            number = text.count(b"\n", 0, start) + 1
+            number = section.line_at(start)
             file.warn("last_line_cut", f"line {number}, '{line[:60]}', is cut short or no sample; it was left out.")
             dropped += 1
         end = start - 1
@@ -95,7 +107,7 @@ def _without_padding(body: bytes, delimiter: str) -> bytes:
     if b'"' in body:
         pieces = body.split(b'"')
         quoted = b"".join(pieces[1::2])
-        if separator not in quoted and b"\n" not in quoted and b'""' not in body:
+        if separator not in quoted and b"\n" not in quoted and INNER_BREAK.encode() not in quoted and b'""' not in body:
             body = b"".join(pieces)
     if delimiter != WHITESPACE:
         return body.replace(separator + b" ", separator) if b" " in body else body
@@ -127,14 +139,20 @@ def _tidy(file: SourceFile, lines: list[str], first_line: int, layout: Layout, r
     numbers: list[int] = []
     damaged: list[int] = []
     emptied: list[int] = []
-    for number, line in enumerate(lines, first_line):
+    comments: list[int] = []
+    numbered = dict(_numbered(lines, first_line))
+    for number, line in numbered.items():
         if is_blank(line):
             if layout.delimiter != WHITESPACE and (layout.delimiter in line or '"' in line):
                 emptied.append(number)
             continue
         if is_comment(line):
+            comments.append(number)
             continue
-        cells = split(line.replace(_TIDY_SEPARATOR, "?"), layout.delimiter)
+        line = line.replace(_TIDY_SEPARATOR, "?")
+        cells = split(line, layout.delimiter)
+        if len(cells) < fewest or not layout.holds_numbers(cells[:1]):
+            cells = layout.row_split_otherwise(line) or cells
         if not ragged and (len(cells) < fewest or any(cells[width:])):
             damaged.append(number)
             cells = []
@@ -144,7 +162,11 @@ def _tidy(file: SourceFile, lines: list[str], first_line: int, layout: Layout, r
     if not rows:
         raise file.refusal("empty", "has no whole row of samples. Export it again.")
     if damaged:
-        report_damage(file, damaged, len(rows), f"'{lines[damaged[0] - first_line][:60]}' does not have {width} cells")
+        report_damage(file, damaged, len(rows), f"'{numbered[damaged[0]][:60]}' does not have {width} cells")
+    if comments:
+        file.note(
+            "comment_rows", f"{len(comments):,} comment line(s) among the rows were left out, first line {comments[0]}."
+        )
     if emptied:
         file.warn(
             "empty_rows",
@@ -155,6 +177,12 @@ def _tidy(file: SourceFile, lines: list[str], first_line: int, layout: Layout, r
     file.check_channel_count(width // 2)
     body = "".join(f"{row or ' '}{_TIDY_SEPARATOR * (width - count)}\n" for row, count in rows)
     return Rows(body.encode(), _TIDY_SEPARATOR, width, numbers)
+
+
+def _numbered(lines: list[str], number: int) -> Iterator[tuple[int, str]]:
+    for line in lines:
+        yield number, line
+        number += 1 + line.count(INNER_BREAK)
 
 
 def report_damage(file: SourceFile, line_numbers: Sequence[int], n_rows: int, cause: str) -> None:

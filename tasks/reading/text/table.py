@@ -1,8 +1,8 @@
 """Reads a delimited table of samples, however it was saved."""
 
 import struct
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -12,11 +12,14 @@ from pydantic_core import from_json
 from ..source_file import SourceFile
 from .cells import COMMA_GROUPED, DOT_GROUPED, MISSING, SPACE_GROUPED, decimal_mark, is_number
 from .layout import Layout, find_layout
+from .paired_decimals import with_pairs_joined
 from .rows import Rows, regular_rows, report_damage
+from .section import Section, section_of, with_cells_joined
 
 if TYPE_CHECKING:
     import polars as pl
 
+CLOCK_UNIT = "clock seconds"  # Of a column that its format types as times or durations.
 _SMALL_BYTES = 1 << 18
 
 
@@ -31,6 +34,13 @@ class Table:
     names: list[str]
     units: list[str]
     preamble: list[str] = field(default_factory=list)
+    line_numbers: Sequence[int] = ()
+
+    def headed(self, names: Sequence[str], units: Sequence[str] = ()) -> "Table":
+        """With the names and units that a reader took from the header. Columns past the rows' end are empty."""
+        width = max(len(names), len(self.columns))
+        empty = [np.full(len(self.columns[0]), np.nan) for _ in range(width - len(self.columns))]
+        return replace(self, columns=self.columns + empty, names=_padded(names, width), units=_padded(units, width))
 
     def numbers(self, file: SourceFile, positions: list[int]) -> np.ndarray:
         """These columns as (time, channel)."""
@@ -45,6 +55,10 @@ class Table:
         return np.array([self.columns[position] for position in positions]).T
 
 
+def _padded(cells: Sequence[str], width: int) -> list[str]:
+    return [*cells, *[""] * width][:width]
+
+
 def is_text(column: np.ndarray) -> bool:
     return column.dtype == object
 
@@ -54,24 +68,30 @@ def is_empty(column: np.ndarray) -> bool:
 
 
 def read_table(
-    file: SourceFile, start: int = 0, *, ragged: bool = False, keep_text: Callable[[int, str], bool] | None = None
+    file: SourceFile,
+    start: int | Section = 0,
+    *,
+    ragged: bool = False,
+    keep_text: Callable[[int, str], bool] | None = None,
 ) -> Table:
-    """The table at or below byte `start` of the file's text.
+    """The table at or below byte `start` of the file's text, or in a section of it.
 
     ragged: rows may differ in length. keep_text: picks, by position and name, columns that may mix words and numbers.
     """
     if start == 0 and len(file.text) <= _SMALL_BYTES and (table := _small_clean_table(file.text)):
         return table
-    layout = find_layout(file, start)
-    rows = regular_rows(file, layout, ragged)
+    section = start if isinstance(start, Section) else section_of(file, start)
+    section = with_pairs_joined(file, with_cells_joined(section))
+    layout = find_layout(file, section)
+    rows = regular_rows(file, section, layout, ragged)
     width = max(rows.width, len(layout.names))
-    names, units = ([*cells, *[""] * width][:width] for cells in (layout.names, layout.units))
+    names, units = _padded(layout.names, width), _padded(layout.units, width)
     textual = layout.textual | {i for i, name in enumerate(names) if keep_text and keep_text(i, name)}
     columns = _parse(file, rows, layout, textual)
     columns += [np.full(len(columns[0]), np.nan) for _ in range(width - rows.width)]
     while len(columns) > 1 and not names[len(columns) - 1] and is_empty(columns[-1]):
         columns.pop()
-    return Table(columns, names[: len(columns)], units[: len(columns)], layout.preamble)
+    return Table(columns, names[: len(columns)], units[: len(columns)], layout.preamble, rows.line_numbers)
 
 
 def _small_clean_table(text: bytes) -> Table | None:

@@ -1,0 +1,53 @@
+"""A maker's header, line by line, whichever separator and quotes the file was last saved with."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..source_file import SourceFile
+from .cells import header_cells, is_blank, is_number, to_float, trimmed
+
+_LONGEST_LINE = 1 << 18
+
+
+class Line(NamedTuple):
+    """`start` and `end` are bytes of the file's text; `end` is where the next line starts."""
+
+    text: str
+    start: int
+    end: int
+
+    @property
+    def cells(self) -> list[str]:
+        return trimmed(header_cells(self.text))
+
+    @property
+    def whole(self) -> str:
+        """A line that is one value, without the quotes and separators that a spreadsheet adds."""
+        return self.text.rstrip(",;\t ").strip(' "')
+
+
+def lines_from(file: SourceFile, start: int = 0, *, with_blank: bool = False) -> Iterator[Line]:
+    text = file.text
+    while start < len(text):
+        end = text.find(b"\n", start) + 1 or len(text)
+        line = text[start : min(end, start + _LONGEST_LINE)].decode(errors="replace").rstrip("\n")
+        if with_blank or not is_blank(line):
+            yield Line(line, start, end)
+        start = end
+
+
+def header_number(cell: str) -> float | None:
+    try:
+        return to_float(cell) if is_number(cell) else None
+    except ValueError:  # Grouped thousands, which no maker's header has.
+        return None
+
+
+def check_sample_count(file: SourceFile, held: int, declared: float) -> None:
+    """A file that stops in the middle of a line was cut; one that stops at a line's end may have been shortened."""
+    if held == declared:
+        return
+    counts = f"its header counts {declared:,.0f} samples, and it holds {held:,}"
+    if held < declared and not file.text.endswith(b"\n"):
+        raise file.refusal("truncated", f"is cut short: {counts}. Copy it again.")
+    file.warn("fewer_samples" if held < declared else "extra_rows", f"{counts}. Those that it holds were read.")
