@@ -7,13 +7,14 @@ import typer
 
 from .common import WarehouseOption, running_flows, say, warehouse_root
 from .corpus_options import CorpusFlags, resolve_corpus, with_corpus_flags
+from .inspect import show_refusals
 
 if TYPE_CHECKING:
     from ...tasks.ingest import IngestReport, IngestRequest
     from ...warehouse.api import Warehouse
 
 _SETTLE_S = 1.0
-_MOST_ERRORS_SHOWN = 10
+_MOST_WAITING_SHOWN = 10
 
 
 @with_corpus_flags
@@ -82,10 +83,7 @@ def show_report(report: "IngestReport") -> None:
     for _, messages in report.issues.filter(severity="warning").group_by("code", maintain_order=True):
         more = f" (and {messages.height - 1:,} more like it)" if messages.height > 1 else ""
         say(f"warning: {messages['message'][0]}{more}")
-    for message in report.errors["message"].head(_MOST_ERRORS_SHOWN):
-        say(f"refused: {message}")
-    if (hidden := report.errors.height - _MOST_ERRORS_SHOWN) > 0:
-        say(f'refused: {hidden:,} more. List them with: myodb sql "select message from ingest_issues"')
-    for path in report.waiting[:_MOST_ERRORS_SHOWN]:
+    show_refusals(report.errors["message"].to_list(), 'List them with: myodb sql "select message from ingest_issues"')
+    for path in report.waiting[:_MOST_WAITING_SHOWN]:
         say(f"left for the next run, as it is still being written: {path}")
     print(report.summary)

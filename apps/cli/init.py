@@ -11,7 +11,7 @@ from .inspect import show_issues
 
 if TYPE_CHECKING:
     from ...schemas.settings import CorpusSettings
-    from ...tasks.reading import Source
+    from ...tasks.reading.pattern_proposal import Proposal
     from ...tasks.reading.survey import Survey
 
 _FILES_SAMPLED = 60
@@ -29,6 +29,7 @@ def command(
 ) -> None:
     """Write a commented myodb.yaml for a folder, from what is detected in it.
 
+    It proposes a pattern for the folder's paths, and shows what each field would hold.
     If the current folder already has one, the corpus is added to it.
 
     Examples:
@@ -39,6 +40,7 @@ def command(
     from ...schemas.errors import MyodbError, UsageError
     from ...schemas.project import PROJECT_FILE
     from ...tasks.reading import find_sources
+    from ...tasks.reading.pattern_proposal import propose_pattern
     from ...tasks.reading.project_entry import add_corpus
     from ...tasks.reading.source import STRAY
     from ...tasks.reading.survey import survey
@@ -56,13 +58,38 @@ def command(
         found = survey(sample, settings.model_copy(update={"rate": _STAND_IN_RATE_HZ}))
     show_issues([issue for issue in found.issues if issue.severity == "error"])
     if not found.recordings:
-        raise MyodbError(f"{path} holds no recording that can be read, so nothing was written.")
+        tried = f" among the {len(sample)} of its {len(sources):,} files tried" if len(sample) < len(sources) else ""
+        raise MyodbError(f"{path} holds no recording that can be read{tried}, so nothing was written.")
+    proposal = None if settings.pattern else propose_pattern([source.relative for source in sources], _known(found))
+    preview = _preview(proposal, len(sources)) if proposal else []
     comments = ["", *_findings(found, len(sample), len(sources), needs_rate), ""]
-    comments += _suggestions(found, sample, settings, needs_rate)
+    comments += _suggestions(found, proposal, preview, settings, needs_rate)
     if not add_corpus(Path(PROJECT_FILE), name, settings.model_copy(update={"path": root}), comments):
         raise UsageError(f"{PROJECT_FILE} already has the corpus '{name}', and was left as it is. Edit it there.")
     print(f"Wrote the corpus '{name}' to {PROJECT_FILE}.")
+    if proposal:
+        print(f"\nProposed pattern: {proposal.pattern}", *preview, sep="\n")
+        print(f"It is a guess from the paths. If it is right, remove the # before `pattern` in {PROJECT_FILE}.\n")
     say(f"Next: {'fill in `rate`, which the files do not state' if needs_rate else 'look it over'}, then `myodb run`.")
+
+
+def _known(found: "Survey") -> set[str]:
+    """The fields that the files give without a pattern."""
+    from ...schemas.path_pattern import FIELDS
+
+    has_labels = bool(found.labels.keys() & {"label", "word", "window"})
+    return {name for name in FIELDS if found.values(name)} | ({"label"} if has_labels else set())
+
+
+def _preview(proposal: "Proposal", n_files: int) -> list[str]:
+    from ...schemas.wording import counted
+    from ...tasks.reading.survey import listed
+
+    lines = []
+    for name, counts in proposal.values.items():
+        in_order = sorted(counts, key=lambda value: (len(value), value))
+        lines.append(f"  {name}: {listed(in_order)}")
+    return [*lines, f"  fits {proposal.n_matched:,} of {counted(n_files, 'file')}"]
 
 
 def _findings(found: "Survey", n_sampled: int, n_files: int, needs_rate: bool) -> list[str]:
@@ -80,7 +107,9 @@ def _findings(found: "Survey", n_sampled: int, n_files: int, needs_rate: bool) -
     return lines + [f"  tier {listed([tier])}: {listed(sorted(labels))}" for tier, labels in found.labels.items()]
 
 
-def _suggestions(found: "Survey", sample: "list[Source]", settings: "CorpusSettings", needs_rate: bool) -> list[str]:
+def _suggestions(
+    found: "Survey", proposal: "Proposal | None", preview: list[str], settings: "CorpusSettings", needs_rate: bool
+) -> list[str]:
     """Settings that may help, each ready to have its `#` removed."""
     from ...tasks.reading.project_entry import as_yaml
 
@@ -93,13 +122,14 @@ def _suggestions(found: "Survey", sample: "list[Source]", settings: "CorpusSetti
         ("skip_rows", 100, "samples to leave out at the start of each recording"),
         ("mains_hz", 50, "or 60; detected if left out"),
     ]
-    if not found.values("subject"):
-        folders = ["{subject}/", "{session}/", "{mode}/"][: sample[0].relative.count("/")]
-        pattern = "".join(folders) + ("*" if labels and folders else "{label}")
-        offers.insert(0, ("pattern", pattern, f"metadata from paths such as {sample[0].relative!a}"))
     if labels:
         offers.append(("label_map", {labels[0]: "new name"}, "renames labels"))
-    else:
+    elif not proposal or "label" not in proposal.values:
         offers.append(("segmentation", {"labels": ["yes", "no"]}, "by EMG onsets; add `marker: CHANNEL` for a button"))
     lines = ["rate:   # NEEDED: samples per second; the files do not say"] if needs_rate else []
+    if proposal:
+        lines += [
+            f"pattern: {as_yaml(proposal.pattern)}   # a guess from the paths; it would give",
+            *preview,
+        ]
     return lines + [f"{key}: {as_yaml(value)}   # {why}" for key, value, why in offers if not getattr(settings, key)]

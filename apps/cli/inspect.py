@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ...tasks.reading.survey import Survey
 
 _MOST_CHANNEL_SETS = 5
-_MOST_REFUSALS = 10
+_MOST_LINES_A_KIND = 5
 
 
 @with_corpus_flags
@@ -101,13 +101,37 @@ def _show_other_columns(columns: list[dict[str, str]]) -> None:
 
 def show_issues(issues: "list[Issue]") -> None:
     """One line for each kind of note or warning; refusals last, where they are seen."""
-    for severity, prefix in (("info", "note"), ("warning", "warning"), ("error", "refused")):
+    for severity, prefix in (("info", "note"), ("warning", "warning")):
         by_code: dict[str, list[str]] = {}
         for issue in issues:
             if issue.severity == severity:
                 by_code.setdefault(issue.code, []).append(issue.message)
-        each = severity == "error" and sum(map(len, by_code.values())) <= _MOST_REFUSALS
-        for messages in by_code.values():
-            more = f" (and {len(messages) - 1:,} more like it)" if len(messages) > 1 else ""
-            for line in messages if each else [messages[0] + more]:
-                say(f"{prefix}: {''.join(c if c.isprintable() else ' ' for c in line)}")
+        for messages in map(_one_for_each_wording, by_code.values()):
+            for message, count in messages:
+                more = f" (and {count - 1:,} more like it)" if count > 1 else ""
+                say(f"{prefix}: {_printable(message)}{more}")
+    show_refusals(
+        [issue.message for issue in issues if issue.severity == "error"], "Inspect a file by itself to see why."
+    )
+
+
+def _one_for_each_wording(messages: list[str]) -> list[tuple[str, int]]:
+    """A few messages about one file are each worth a line, as when two of its columns are left out."""
+    is_one_file = len({message.partition(": ")[0] for message in messages}) == 1
+    if is_one_file and len(messages) <= _MOST_LINES_A_KIND:
+        return [(message, 1) for message in messages]
+    return [(messages[0], len(messages))]
+
+
+def show_refusals(messages: list[str], how_to_list: str) -> None:
+    from ...tasks.reading.refusals import summarise_refusals
+
+    lines, n_unsaid = summarise_refusals(messages)
+    for line in lines:
+        say(f"refused: {_printable(line)}")
+    if n_unsaid:
+        say(f"refused: {n_unsaid:,} more. {how_to_list}")
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)

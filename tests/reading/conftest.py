@@ -26,6 +26,7 @@ class Sample:
     preamble: list = field(default_factory=list)
     separator: str = ","
     settings: dict = field(default_factory=dict)
+    counts_its_rows: bool = False
 
     @property
     def lines(self):
@@ -105,6 +106,46 @@ def text_samples():
             ["", "0.0005 s"], *rows(lambda i: [i / 2000, x[i, 0]]),
         ],
         preamble=["Application:, Trigno Discover (1.7.0)", "Collection Length (seconds):, 0.02"], separator=", ",
+    )  # fmt: skip
+    yield from makers_samples(x)
+
+
+def makers_samples(x):
+    yield Sample(
+        "delsys", "api.csv", x[:, :2], 1925.926,
+        [["(1)Avanti Sensor", "", "(2)Avanti Sensor"], ["EMG 1 (1925.926)", "ACC X (148.148)", "EMG 1 (1925.926)"],
+         *rows(lambda i: [x[i, 0], x[i, 2] if i < 3 else "", x[i, 1]])],
+    )  # fmt: skip
+    yield Sample(
+        "noraxon", "record.csv", x[:, :2], 2000,
+        [["type", "begin_time", "frequency", "count"], ["record", "0.0", "2000.0", str(N_ROWS)], [],
+         ["time", "Activity", "Marker", "RT TIB ANT (uV)", "Soleus (uV)"],
+         *rows(lambda i: [i / 2000, {0: "stand", 25: "walk"}.get(i, ""), "go" * (i == 7), *x[i, :2]])],
+        counts_its_rows=True,
+    )  # fmt: skip
+    yield Sample(
+        "vicon", "trial.csv", x[:, :3], 1000,
+        [["Devices"], ["1000"], ["", "", "Myon - Voltage", "", "Plate - Force"],
+         ["Frame", "Sub Frame", "VL", "RF", "Fz"], ["", "", "V", "V", "N"],
+         *rows(lambda i: [str(1 + i // 10), str(i % 10), *x[i, :3]])],
+    )  # fmt: skip
+    yield Sample(
+        "biopac", "graph.txt", x[:, :2], 2000,
+        [["milliSec", "CH1", "CH2"], ["", str(N_ROWS), str(N_ROWS)], *rows(lambda i: [i / 2, *x[i, :2]])],
+        preamble=["take.acq", "0.5 msec/sample", "2 channels", "EMG (5 - 250 Hz)", "mV", "Clench", "kg"],
+        separator="\t", counts_its_rows=True,
+    )  # fmt: skip
+    yield Sample(
+        "labchart", "chart.txt", x[:, :2], 1000,
+        [["Interval=", "0.001 s"], ["ChannelTitle=", "Bíceps", "Flow"], ["Range=", "500.0 µV", "2.217 L/s"],
+         *rows(lambda i: [i / 1000, *x[i, :2], *["#* grip hard "] * (i == 12)])],
+        separator="\t",
+    )  # fmt: skip
+    yield Sample(
+        "shimmer", "consensys.csv", x[:, :2], 500,
+        [["Arm_TimestampSync_Unix_CAL", "Arm_EMG_CH1_24BIT_CAL", "Arm_Int_Exp_A12_CAL"], ["ms", "mV", "no_units"],
+         *rows(lambda i: [1.6e12 + 2 * i, *x[i, :2]])],
+        preamble=['"sep=\t"'], separator="\t",
     )  # fmt: skip
 
 

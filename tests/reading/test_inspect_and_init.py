@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from myodb.schemas.errors import MyodbError, UsageError
 from myodb.schemas.project import load_project
 from myodb.schemas.settings import CorpusSettings, Segmentation
 from myodb.tasks.reading import FORMATS
+from myodb.tasks.reading.refusals import summarise_refusals
 
 DOCS = Path(__file__).parents[2] / "docs"
 PROJECT = Path("myodb.yaml")
@@ -103,6 +105,48 @@ def test_init_adds_to_a_project_file_and_never_overwrites(existing):
     assert PROJECT.read_text() == text
 
 
+def test_each_column_is_shown_with_its_reason():
+    Path("take.csv").write_text(
+        "time,Biceps,glove1,label,note\n" + "".join(f"{i / 100},{i % 3},1,a,b\n" for i in range(30))
+    )
+    text = myodb("inspect", "take.csv").stdout
+    assert re.search("Biceps +emg .* its name is a muscle's", text) and re.search("glove1 +other .* says 'glove'", text)
+    assert "time: time (its name)" in text and "left out: note (label gives the labels" in text
+    PROJECT.write_text("corpora:\n  lab:\n    path: .\n    kinds: {glove1: angle}\n")
+    (recording,) = json.loads(myodb("inspect", "take.csv", "--json").stdout)["recordings"]
+    assert recording["channels"][1]["reason"] == "the setting `kinds`"
+    assert [(c["name"], c["role"]) for c in recording["other_columns"]] == [
+        ("time", "time"), ("label", "label"), ("note", "left out"),
+    ]  # fmt: skip
+
+
+def test_one_cause_of_refusal_is_said_once():
+    for number in range(30):
+        Path(f"my lab/empty{number:02d}.csv").touch()
+    lines = myodb("inspect", "my lab").stderr.splitlines()
+    assert len(lines) == 2
+    assert "--rate HZ. Likewise 1 more file: P2/take.csv" in lines[0]
+    assert lines[1].startswith("refused: empty00.csv: is empty") and "29 more files" in lines[1]
+
+
+def test_causes_that_differ_only_in_figures_share_a_line_once_they_are_many():
+    messages = [f"f{n}.csv: line {n}: 'x{n}' is no number." for n in range(11)]
+    assert len(summarise_refusals(messages[:10])[0]) == 10
+    assert len(summarise_refusals(messages)[0]) == 1
+    lines, unsaid = summarise_refusals([f"f.csv: {'x' * n}" for n in range(1, 14)])
+    assert (len(lines), unsaid) == (10, 3)
+
+
+def test_init_previews_the_pattern_that_it_proposes():
+    for subject, label, number in product(("S1", "S2"), ("cup", "key"), (1, 2, 10)):
+        (path := Path(f"takes/{subject}/{label}_{number}.csv")).parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("a,b\n1,2\n3,4\n")
+    assert (
+        "Proposed pattern: {subject}/{label}_{repetition}.csv\n"
+        "  subject: S1, S2\n  label: cup, key\n  repetition: 1, 2, 10\n  fits 12 of 12 files\n"
+    ) in myodb("init", "takes", "--rate", "100").stdout
+
+
 def test_the_worked_example_of_a_reader_works(monkeypatch):
     page = (DOCS / "adding-a-reader.md").read_text()
     example, code = (re.search(rf"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("text", "python"))
@@ -123,6 +167,7 @@ def test_the_documented_project_file_reads_the_real_corpora(corpora):
 
 
 def test_the_docs_cover_every_format_and_setting():
-    assert [name for name in FORMATS if f"`{name}`" not in (DOCS / "formats.md").read_text()] == []
+    pages = (DOCS / "formats.md").read_text() + (DOCS / "tables-and-text.md").read_text()
+    assert [name for name in FORMATS if f"`{name}`" not in pages] == []
     keys = [*CorpusSettings.model_fields, *Segmentation.model_fields]
     assert [key for key in keys if f"| `{key}`" not in (DOCS / "project-file.md").read_text()] == []

@@ -137,7 +137,7 @@ def test_a_gap_in_time_is_reported_and_kept(read):
     np.testing.assert_allclose(reading.main.timestamps, times)
 
 
-@pytest.mark.parametrize("line", ["1.5,2.5", "1.5,2.5,3.5,4.5", "a,b,c"])
+@pytest.mark.parametrize("line", ["1.5,2.5", "1.5,2.5,3.5,4.5", "x,y,z"])
 def test_one_damaged_row_becomes_a_gap(read, line):
     lines = table("a,b,c", *NOISE.T).split("\n")
     lines[50] = line

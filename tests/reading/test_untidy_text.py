@@ -81,7 +81,10 @@ def test_reads_like_the_clean_file(read, sample, form):
 
 
 @pytest.mark.parametrize("lost", [2, 3])
-def test_a_last_line_cut_short_is_left_out_with_a_warning(read, sample, lost):
+def test_a_last_line_cut_short_is_left_out_with_a_warning(read, refusal, sample, lost):
+    if sample.counts_its_rows:
+        assert refusal(sample.text[:-lost], sample.name).code == "truncated"
+        return
     reading = read(sample.text[:-lost], sample.name, **sample.settings)
     assert "last_line_cut" in reading.warnings
     np.testing.assert_array_equal(reading.main.samples, sample.expected[:-1])

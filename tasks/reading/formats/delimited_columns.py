@@ -18,7 +18,7 @@ from .openbci import EPOCH_S
 
 NONE = "none"
 _TIME = re.compile(
-    r"(.+ )?(time ?stamps?|time|millis|micros|seconds|elapsed|datetime|tiempo|tempo|temps|zeit)( .+)?"
+    r"(.+ )?(time ?stamps?(sync)?|time|millis|micros|seconds|elapsed|datetime|tiempo|tempo|temps|zeit)( .+)?"
     r"|(t|ts)( (s|sec|ms|us|μs|ns))?|secs?|ms|us|date"
 )
 _COUNTER = re.compile(

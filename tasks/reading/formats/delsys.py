@@ -19,8 +19,9 @@ from ..format import Format
 from ..rates import Rate, choose_rate, overall_rate
 from ..source_file import SourceFile
 from ..streams import Trace, streams_by_rate
-from ..text.cells import header_cells, to_float
+from ..text.cells import carried_right, header_cells, is_number, to_float
 from ..text.header import lines_from
+from ..text.section import section_of
 from ..text.table import Table, is_empty, is_text, read_table
 
 _NUMBER = r"\d+(?:[.,]\d+)?(?:e[+-]?\d+)?"
@@ -90,7 +91,9 @@ def _columns_and_table(file: SourceFile) -> tuple[list[_Column], Table]:
         columns, start = _discover_header(file)
     else:
         columns, start = _api_header(file) or _emgworks_header(file)
-    return columns, read_table(file, start, ragged=True)
+    below = islice(lines_from(file, start), _HEADER_ROWS)  # Discover has a row of sample intervals here.
+    start = next((line.start for line in below if any(map(is_number, line.cells))), start)
+    return columns, read_table(file, section_of(file, start, is_all_rows=True), ragged=True)
 
 
 def _api_header(file: SourceFile) -> tuple[list[_Column], int] | None:
@@ -103,10 +106,9 @@ def _api_header(file: SourceFile) -> tuple[list[_Column], int] | None:
         rated = [_API_HEADING.fullmatch(heading) for heading in headings]
         is_time = [_TIME.fullmatch(words(heading)) is not None for heading in headings]
         if any(rated) and all(found or time for found, time in zip(rated, is_time, strict=True)):
-            columns, sensor = [], ""
-            for position, found in enumerate(rated):
-                sensor = "".join(above[position : position + 1]) or sensor
-                name = ": ".join(filter(None, (sensor, found[1]))) if found else headings[position]
+            columns = []
+            for sensor, heading, found in zip(carried_right(above, len(headings)), headings, rated, strict=True):
+                name = ": ".join(filter(None, (sensor, found[1]))) if found else heading
                 columns.append(_Column(name, None, to_float(found[2]) if found else None))
             return columns, line.end
         above = headings

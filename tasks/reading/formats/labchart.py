@@ -17,7 +17,7 @@ from ..format import Format
 from ..rates import choose_rate
 from ..source_file import SourceFile
 from ..stretches import pauses, report_pauses, stretch_times
-from ..text.cells import to_float
+from ..text.cells import padded, to_float
 from ..text.header import header_number, lines_from
 from ..text.section import Section
 from ..text.table import Table, is_text, read_table
@@ -75,7 +75,7 @@ def _blocks(file: SourceFile) -> list[_Block]:
 
 def _header(file: SourceFile, start: int, stop: int) -> tuple[dict[str, list[str]], int]:
     """The cells after each key, and the byte at which the rows begin."""
-    header = {}
+    header: dict[str, list[str]] = {}
     for line in lines_from(file, start):
         cells = line.cells
         key = _KEY.match(cells[0]) if cells else None
@@ -116,7 +116,7 @@ def _channel_headings(header: dict[str, list[str]]) -> tuple[list[str], list[str
     """A channel is in the unit of its range, `2.000 mV`, unless `UnitName` gives one that it was converted to."""
     titles, ranges, converted = (header.get(key, []) for key in ("channeltitle", "range", "unitname"))
     count = max(len(titles), len(ranges))
-    titles, ranges, converted = ([*cells, *[""] * count][:count] for cells in (titles, ranges, converted))
+    titles, ranges, converted = (padded(cells, count) for cells in (titles, ranges, converted))
     names = [title or f"ch{number}" for number, title in enumerate(titles, 1)]
     return names, [unit.strip("*") or span.partition(" ")[2] for unit, span in zip(converted, ranges, strict=True)]
 

@@ -6,6 +6,7 @@ the computer received a packet, not when it was sampled, so they are not kept.
 """
 
 import re
+from dataclasses import replace
 from itertools import chain, pairwise
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ _COLUMN_NAMES = re.compile(rb"sample[ _]index\W+exg[ _]channel[ _]0")
 _RATE = re.compile(rb"sample rate *= *(\d+(?:[.,]\d+)?)")
 _COUNT = re.compile(rb"number of channels *= *(\d{1,4})")
 _FIRST_ROW = re.compile(rb'^[ "]*\d+([.,]0*)?[ "]*[,;\t][ "]*-?\d', re.MULTILINE)
+_NOTE_VALUE = re.compile(rb'(%[^\n]*\n)(?="?[0-9A-F.]+[",;\t ]*$)', re.MULTILINE)
 _BOARD_SIZES = (16, 8, 4)
 _DIGITAL_PINS = 5
 _INPUT_COUNTS = (0, 1, 2, 3, _DIGITAL_PINS)
@@ -96,9 +98,12 @@ def read(file: SourceFile) -> list[Recording]:
 
 
 def _sd_table(file: SourceFile) -> Table:
-    """Only some rows have accelerometer cells."""
+    """Only some rows have accelerometer cells. A note of the card's, such as its write time, has its value below it."""
     first_row = _FIRST_ROW.search(file.text)
-    return read_table(file, section_of(file, first_row.start(), is_all_rows=True) if first_row else 0, ragged=True)
+    if not first_row:
+        return read_table(file, ragged=True)
+    section = section_of(file, first_row.start(), is_all_rows=True)
+    return read_table(file, replace(section, text=_NOTE_VALUE.sub(rb"\1%", section.text)), ragged=True)
 
 
 def _tables(file: SourceFile) -> list[Table]:

@@ -7,7 +7,7 @@ units. An `Events` section lists instants, such as foot strikes, in seconds from
 
 import re
 from collections import Counter
-from itertools import accumulate, islice, pairwise, takewhile
+from itertools import islice, pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +21,8 @@ from ..limits import MAX_CHANNELS
 from ..rates import Rate, checked_rate, choose_rate
 from ..source_file import SourceFile
 from ..streams import Trace, streams_by_rate
-from ..text.cells import is_number
-from ..text.header import Line, header_number, lines_from
+from ..text.cells import carried_right, is_number
+from ..text.header import header_number, lines_from
 from ..text.section import section_of
 from ..text.table import is_empty, read_table
 
@@ -97,16 +97,10 @@ def _section(file: SourceFile, name: str, start: int, stop: int) -> tuple[list[_
         )
     table = table.headed(components, units)
     values = table.numbers(file, list(range(len(components)))).T
-    groups = _groups(lines[at - 1] if at > 1 else None, len(components))
+    groups = carried_right(lines[at - 1].cells if at > 1 else [], len(components))
     rate = Rate(checked_rate(file, hz), "stated")
     described = zip(groups, table.names, table.units, values, strict=True)
     return [_Column(name, *column, rate) for column in described][_FRAME_COLUMNS:], _start_s(values[0], values[1], hz)
-
-
-def _groups(line: Line | None, width: int) -> list[str]:
-    """A group's name stands above its first column only."""
-    cells = [*(line.cells if line else []), *[""] * width][:width]
-    return list(accumulate(cells, lambda previous, cell: cell or previous))
 
 
 def _start_s(frames: np.ndarray, sub_frames: np.ndarray, hz: float) -> float:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 WHITESPACE = " "
 DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)  # In order of preference: a comma may be a decimal mark.
@@ -62,6 +62,18 @@ def trimmed(cells: list[str]) -> list[str]:
     while end and not cells[end - 1]:
         end -= 1
     return cells[:end]
+
+
+def padded(cells: Sequence[str], width: int) -> list[str]:
+    return [*cells, *[""] * width][:width]
+
+
+def carried_right(cells: Sequence[str], width: int) -> list[str]:
+    """For a row that names each group of columns above its first only."""
+    carried = padded(cells, width)
+    for position in range(1, width):
+        carried[position] = carried[position] or carried[position - 1]
+    return carried
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic_core import from_json
 
 from ..source_file import SourceFile
-from .cells import COMMA_GROUPED, DOT_GROUPED, MISSING, SPACE_GROUPED, decimal_mark, is_number
+from .cells import COMMA_GROUPED, DOT_GROUPED, MISSING, SPACE_GROUPED, decimal_mark, is_number, padded
 from .layout import Layout, find_layout
 from .paired_decimals import with_pairs_joined
 from .rows import Rows, regular_rows, report_damage
@@ -28,6 +28,7 @@ class Table:
     """Equally long columns: float64 with NaN where a cell is missing, or objects holding text and None.
 
     `names` and `units` have one entry a column, empty where the file gives none. `preamble` is the text above them.
+    `line_numbers` gives each row's line. `stored_types` gives each column's number type, where the format has them.
     """
 
     columns: list[np.ndarray]
@@ -35,12 +36,13 @@ class Table:
     units: list[str]
     preamble: list[str] = field(default_factory=list)
     line_numbers: Sequence[int] = ()
+    stored_types: dict[int, np.dtype] = field(default_factory=dict)
 
     def headed(self, names: Sequence[str], units: Sequence[str] = ()) -> "Table":
         """With the names and units that a reader took from the header. Columns past the rows' end are empty."""
         width = max(len(names), len(self.columns))
         empty = [np.full(len(self.columns[0]), np.nan) for _ in range(width - len(self.columns))]
-        return replace(self, columns=self.columns + empty, names=_padded(names, width), units=_padded(units, width))
+        return replace(self, columns=self.columns + empty, names=padded(names, width), units=padded(units, width))
 
     def numbers(self, file: SourceFile, positions: list[int]) -> np.ndarray:
         """These columns as (time, channel)."""
@@ -52,11 +54,10 @@ class Table:
                 raise file.refusal(
                     "bad_columns", f"column {name} holds text such as '{found[:40]}' where numbers belong. Correct it."
                 )
-        return np.array([self.columns[position] for position in positions]).T
-
-
-def _padded(cells: Sequence[str], width: int) -> list[str]:
-    return [*cells, *[""] * width][:width]
+        stored = [self.stored_types.get(position, np.dtype(np.float64)) for position in positions]
+        return np.array(
+            [self.columns[position] for position in positions], np.result_type(*stored) if stored else float
+        ).T
 
 
 def is_text(column: np.ndarray) -> bool:
@@ -85,7 +86,7 @@ def read_table(
     layout = find_layout(file, section)
     rows = regular_rows(file, section, layout, ragged)
     width = max(rows.width, len(layout.names))
-    names, units = _padded(layout.names, width), _padded(layout.units, width)
+    names, units = padded(layout.names, width), padded(layout.units, width)
     textual = layout.textual | {i for i, name in enumerate(names) if keep_text and keep_text(i, name)}
     columns = _parse(file, rows, layout, textual)
     columns += [np.full(len(columns[0]), np.nan) for _ in range(width - rows.width)]

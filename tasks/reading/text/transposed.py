@@ -30,8 +30,9 @@ def turned_upright(file: SourceFile) -> Section | None:
     titles, rows = lines[:n_titles], lines[n_titles:]
     if not rows or n_titles > _MOST_TITLES or not _is_wide(len(rows), len(split(rows[0], delimiter))):
         return None
-    if not all(_is_numbers(split(row[:_PROBE], delimiter)[1:-1]) for row in rows):
-        return None
+    starts = [split(row[:_PROBE], delimiter)[1:-1] for row in rows]
+    if not all(map(_is_numbers, starts)) or all(len(set(split(row, delimiter))) == 1 for row in rows):
+        return None  # Rows that never change show no signal running along them.
     file.warn("rows_as_channels", f"has {len(rows)} long row(s) of numbers, so each row is read as a channel.")
     return Section("".join(f"# {title}\n" for title in titles).encode() + _columns(file, rows, delimiter))
 
