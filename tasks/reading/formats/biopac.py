@@ -18,7 +18,7 @@ from ..source_file import SourceFile
 from ..streams import Trace, streams_by_rate
 from ..text.cells import to_float
 from ..text.header import Line, check_sample_count, lines_from
-from ..text.section import section_of
+from ..text.section import rows_under
 from ..text.table import read_table
 
 _INTERVAL = re.compile(
@@ -43,7 +43,7 @@ def read(file: SourceFile) -> list[Recording]:
     file.check_channel_count(n_channels)
     names, units, headings = _channel_lines(file, stated.end(), n_channels)
     counts, rows_start = _counts(file, headings, n_channels)
-    table = read_table(file, section_of(file, rows_start, is_all_rows=True), ragged=len(set(counts)) > 1)
+    table = read_table(file, rows_under(file, rows_start, len(headings.cells)), ragged=len(set(counts)) > 1)
     n_times = len(headings.cells) - n_channels
     if len(table.columns) != len(headings.cells):
         raise file.refusal(

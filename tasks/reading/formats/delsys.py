@@ -21,7 +21,7 @@ from ..source_file import SourceFile
 from ..streams import Trace, streams_by_rate
 from ..text.cells import carried_right, header_cells, is_number, to_float
 from ..text.header import lines_from
-from ..text.section import section_of
+from ..text.section import rows_under
 from ..text.table import Table, is_empty, is_text, read_table
 
 _NUMBER = r"\d+(?:[.,]\d+)?(?:e[+-]?\d+)?"
@@ -93,7 +93,7 @@ def _columns_and_table(file: SourceFile) -> tuple[list[_Column], Table]:
         columns, start = _api_header(file) or _emgworks_header(file)
     below = islice(lines_from(file, start), _HEADER_ROWS)  # Discover has a row of sample intervals here.
     start = next((line.start for line in below if any(map(is_number, line.cells))), start)
-    return columns, read_table(file, section_of(file, start, is_all_rows=True), ragged=True)
+    return columns, read_table(file, rows_under(file, start, len(columns)), ragged=True)
 
 
 def _api_header(file: SourceFile) -> tuple[list[_Column], int] | None:

@@ -66,7 +66,7 @@ def find_layout(file: SourceFile, section: Section) -> Layout:
     if len(raw_lines) > 1 and (len(raw_lines) > _HEAD_LINES or len(section.text) > _HEAD_BYTES):
         raw_lines.pop()
     lines = [line.decode(errors="ignore") for line in raw_lines]
-    layout = _row_shape(file, lines)
+    layout = _row_shape(file, lines, section.delimiter)
     if not section.is_all_rows:
         first = _with_odd_rows_above(lines, _first_row(lines, layout), layout)
         first = _take_header(file, lines, first, layout)
@@ -74,11 +74,11 @@ def find_layout(file: SourceFile, section: Section) -> Layout:
     return layout
 
 
-def _row_shape(file: SourceFile, lines: list[str]) -> Layout:
+def _row_shape(file: SourceFile, lines: list[str], delimiter: str | None) -> Layout:
     candidates = [line for line in lines if _DIGIT.search(line) and not is_comment(line)]
     lower_half = candidates[len(candidates) // 2 if len(candidates) > 4 else 0 :]
     sample = lower_half[:: len(lower_half) // _SAMPLE_ROWS + 1]
-    delimiter = _delimiter(file, sample, lines)
+    delimiter = delimiter or _delimiter(file, sample, lines)
     rows = [row for line in sample if any(map(is_number, row := split(line, delimiter)))]
     if not rows or 3 * len(rows) < len(sample):
         raise file.refusal(

@@ -17,11 +17,15 @@ _LONGEST_PROBE = 4096
 
 @dataclass(frozen=True)
 class Section:
-    """`first_line` is the number of its first line in the file. `is_all_rows`: the reader has taken the header off."""
+    """`first_line` is the number of its first line in the file. `is_all_rows`: the reader has taken the header off.
+
+    delimiter: set where the header shows it, and the rows may not: those of slower channels end early.
+    """
 
     text: bytes
     first_line: int = 1
     is_all_rows: bool = False
+    delimiter: str | None = None
 
     def line_at(self, offset: int) -> int:
         return self.first_line + self.text.count(b"\n", 0, offset) + self.text.count(INNER_BREAK.encode(), 0, offset)
@@ -30,6 +34,14 @@ class Section:
 def section_of(file: SourceFile, start: int = 0, stop: int | None = None, *, is_all_rows: bool = False) -> Section:
     """Bytes `start` to `stop` of the file's text."""
     return Section(file.text[start:stop], file.text.count(b"\n", 0, start) + 1, is_all_rows)
+
+
+def rows_under(file: SourceFile, start: int, n_columns: int) -> Section:
+    """The rows from byte `start` on, below a header of `n_columns`. The first row holds a cell for each."""
+    first_row = file.text[start : start + _LONGEST_PROBE].partition(b"\n")[0]
+    separator = separator_in(first_row)
+    is_shown = n_columns > 1 and first_row.count(separator) >= n_columns - 1
+    return replace(section_of(file, start, is_all_rows=True), delimiter=separator.decode() if is_shown else None)
 
 
 def with_cells_joined(section: Section) -> Section:
