@@ -24,7 +24,7 @@ class SignalThresholds(Strict):
     drift_warn: Limit = 20.0
     hum_warn: Share = 0.5
     spike_ratio: Annotated[float, Field(gt=1)] = 10.0
-    bits_warn: Limit = 8.0
+    bits_warn: Limit = 0.0  # Off: a device's resolution is a fact, and a resting muscle spans few steps of any.
     activity_warn_db: float = 0.5
     length_ratio: Annotated[float, Field(gt=1)] = 8.0
 

@@ -40,7 +40,9 @@ SIGNAL_QUALITY = Table(
         _count("packet_gaps", "Jumps in the packet counter, or else in the timestamps."),
         _count("dropped_samples", "The fewest lost samples that explain those jumps."),
         Column("timing_jitter", "float", "Standard deviation of the sampling interval over its mean.", low=0),
-        Column("amplitude", "float", "RMS about the baseline, in the channel's unit.", low=0),
+        Column(
+            "amplitude", "float", "RMS about the baseline (unless raw, above the floor), in the channel's unit.", low=0
+        ),
         Column("baseline", "float", "The offset: the median level, in the channel's unit."),
         Column("offset_ratio", "float", "The size of the offset over the amplitude.", low=0),
         Column("drift_ratio", "float", "How far the baseline moves, over the amplitude.", low=0),
@@ -51,6 +53,9 @@ SIGNAL_QUALITY = Table(
         Column("activity_db", "float", "Power in labelled segments over power at rest."),
         Column("length_ratio", "float", "Duration over the corpus's median; null unless it is far from it.", low=0),
         Column("signal_kind", "text", "The corpus's setting, else as the samples show.", values=get_args(SignalKind)),
+        Column("resolution", "float", "The least difference between two values, in the channel's unit.", low=0),
+        _share("repeated_share", "Rows that a logger wrote again; null unless it did."),
+        Column("true_rate_hz", "float", "New samples a second, where rows are repeated.", low=0),
     ),
     key=("corpus", "recording_id", "channel"),
     derived_from=("recording_id",),
@@ -165,4 +170,45 @@ NEAR_COPIES = Table(
     internal=True,
 )
 
-TABLES = (SIGNAL_QUALITY, ALIGNMENT_QUALITY, WORD_QUALITY, RATINGS, SPLITS, FINGERPRINTS, NEAR_COPIES)
+PROFILES = Table(
+    "profiles",
+    "What is typical of each channel of the main stream under each label, measured on its steps.",
+    (
+        CORPUS,
+        RECORDING_ID,
+        Column("label", "text", "Of the segments; null for the whole recording."),
+        Column("channel", "text", "The channel."),
+        Column("frames", "int", "How many frames it rests on."),
+        Column("strength", "float", "The log of the mean amplitude."),
+        Column("pitch", "float", "The log of the steps' own steps, in amplitude, over the steps."),
+        Column("crosstalk", "float", "The correlation with the channel before."),
+    ),
+    derived_from=("recording_id",),
+    internal=True,
+)
+
+SKETCHES = Table(
+    "sketches",
+    "What finds a noisy or filtered copy of a recording.",
+    (CORPUS, RECORDING_ID, Column("sketch", "text", "256 bits of its spectrum's phases, in hexadecimal.")),
+    derived_from=("recording_id",),
+    internal=True,
+)
+
+ALIKE_SUBJECTS = Table(
+    "alike_subjects",
+    "Clues for the `same_subjects` view, one a row.",
+    (
+        CORPUS,
+        Column("subject", "text", "A subject."),
+        Column("other_subject", "text", "Another."),
+        Column("near_copies", "int", "Recordings of the first whose waveform the second has too."),
+        Column("closeness", "float", "The distance to the nearest third subject, over theirs."),
+    ),
+    internal=True,
+)
+
+TABLES = (
+    *(SIGNAL_QUALITY, ALIGNMENT_QUALITY, WORD_QUALITY, RATINGS, SPLITS),
+    *(FINGERPRINTS, NEAR_COPIES, PROFILES, SKETCHES, ALIKE_SUBJECTS),
+)

@@ -1,4 +1,4 @@
-"""What is wrong with the data: signals, labels and copies."""
+"""What is wrong with the data: signals, labels, copies and subjects."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -15,8 +15,10 @@ def quality_jobs(wh: "Warehouse", corpus: str, thresholds: "QualityThresholds | 
     from .alignment_job import alignment_job
     from .duplicates_job import duplicates_job
     from .signal_job import signal_job
+    from .subjects_job import subjects_job
 
     thresholds = thresholds or QualityThresholds()
     yield signal_job(wh, corpus, thresholds.signal)
     yield duplicates_job(wh, corpus)
+    yield subjects_job(wh, corpus)
     yield alignment_job(wh, corpus, thresholds.alignment)

@@ -36,6 +36,15 @@ def frame_power(steps: np.ndarray, size: int) -> np.ndarray:
     return np.einsum("cft,cft->cf", frames, frames) / frames.shape[2]
 
 
+def activity_power(values: np.ndarray, steps: np.ndarray, rate_hz: float, is_envelope: np.ndarray) -> np.ndarray:
+    """(channel, frame) `muscle_power`; for the channels that are envelopes, the squared height above their floor."""
+    power = muscle_power(steps, rate_hz)
+    if is_envelope.any():
+        levels = framed(values[is_envelope], frame_size(rate_hz)).mean(axis=2)
+        power[is_envelope] = (levels - levels.min(axis=1, keepdims=True)) ** 2
+    return power
+
+
 def muscle_power(steps: np.ndarray, rate_hz: float) -> np.ndarray:
     """(channel, frame) mean squares without mains hum, which can be a hundred times the activity under it."""
     frames = framed(steps, frame_size(rate_hz))

@@ -20,7 +20,7 @@ from ..phonetics.words import (
     is_word_tier,
     phones_by_word,
 )
-from .activity import envelope, muscle_power, steps_of
+from .activity import activity_power, envelope, steps_of
 from .amplitude import hold_over
 from .signal_measures import emg_values
 from .takes import Take
@@ -39,11 +39,12 @@ class TierScorer:
 
     limits: AlignmentThresholds
     lexicon: Lexicon | None
+    is_envelope: bool = False
 
     def score(self, take: Take, audio_s: float | None = None) -> tuple[list[Row], list[Row]]:
         """The recording's rows of `alignment_quality` and of `word_quality`."""
         recording = take.recording
-        words, level = recording.tier(WORD_TIER), _activity_level(take)
+        words, level = recording.tier(WORD_TIER), _activity_level(take, self.is_envelope)
         tier_rows: list[Row] = []
         word_rows: list[Row] = []
         for tier in recording.tiers:
@@ -105,7 +106,7 @@ class TierScorer:
 
 
 @np.errstate(all="ignore")
-def _activity_level(take: Take) -> np.ndarray | None:
+def _activity_level(take: Take, is_envelope: bool) -> np.ndarray | None:
     main = take.recording.main
     if not take.recording.segments or not any(channel.kind == "emg" for channel in main.channels):
         return None
@@ -114,7 +115,7 @@ def _activity_level(take: Take) -> np.ndarray | None:
         values = emg_values(piece)
         if (holes := ~np.isfinite(values)).any():
             values = hold_over(values, holes)
-        power.append(muscle_power(steps_of(values), main.sample_rate_hz))
+        power.append(activity_power(values, steps_of(values), main.sample_rate_hz, np.full(len(values), is_envelope)))
     return envelope(np.concatenate(power, axis=1))
 
 

@@ -10,6 +10,7 @@ from ...warehouse.api import Warehouse
 from ...warehouse.change import Change
 from ..jobs import Job, in_batches, inputs, not_done
 from ..phonetics.words import REPAIRED_TIER, Lexicon, is_phone_tier
+from ..signal.kind import corpus_signal_kind
 from .alignment import Row, TierScorer
 from .repair import repair_phones
 from .takes import BATCH_VALUES, Take, read_takes
@@ -35,19 +36,28 @@ def alignment_job(wh: Warehouse, corpus: str, limits: AlignmentThresholds) -> Jo
     tiers, lexicon_hash = wh.sql(_TIERS, [corpus]), wh.sql(_LEXICON_HASH, [corpus]).item()
     sources = sorted(set(tiers["tier"].unique()) - {REPAIRED_TIER})
     use_lexicon = lexicon_hash is not None or any(map(is_phone_tier, sources))
-    wanted = inputs(wh, corpus, (VERSION, limits, lexicon_hash, use_lexicon), sources)
+    is_envelope = tiers.height > 0 and corpus_signal_kind(wh, corpus) == "envelope"
+    wanted = inputs(wh, corpus, (VERSION, limits, lexicon_hash, use_lexicon, is_envelope), sources)
     changed = not_done(wh, corpus, STEP, wanted).join(tiers, on="recording_id", how="semi")["recording_id"]
     # Replacing a tier deletes its score, even if it is later put back as it was.
     due = pl.concat([changed, tiers.filter(~pl.col("scored"))["recording_id"]])
     batches = in_batches(wanted.filter(pl.col("recording_id").is_in(due.implode())), BATCH_VALUES)
-    return Job("Alignment quality", [partial(_score_batch, corpus, rows, limits, use_lexicon) for rows in batches])
+    return Job(
+        "Alignment quality", [partial(_score_batch, corpus, rows, limits, use_lexicon, is_envelope) for rows in batches]
+    )
 
 
 def _score_batch(
-    corpus: str, rows: pl.DataFrame, limits: AlignmentThresholds, use_lexicon: bool, wh: Warehouse, change: Change
+    corpus: str,
+    rows: pl.DataFrame,
+    limits: AlignmentThresholds,
+    use_lexicon: bool,
+    is_envelope: bool,
+    wh: Warehouse,
+    change: Change,
 ) -> None:
     lexicon = Lexicon(wh.sql(_ENTRIES, [corpus]).iter_rows())
-    scorer = TierScorer(limits, lexicon if use_lexicon else None)
+    scorer = TierScorer(limits, lexicon if use_lexicon else None, is_envelope)
     audio_s = dict(wh.sql(_AUDIO, [corpus]).iter_rows())
     repairs = []
     tiers: list[Row] = []

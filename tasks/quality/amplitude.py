@@ -1,5 +1,7 @@
 """Faults in the values of one piece of signal. Arrays are (channel, time) unless said otherwise."""
 
+import math
+
 import numpy as np
 
 from .activity import framed
@@ -7,6 +9,12 @@ from .activity import framed
 FAR_STEPS = 20
 SPIKE_WIDTH = 3
 MIN_CLIPPED = 4
+# A pile at an extreme is set against this many steps of the converter just inside it, and must be this unlikely.
+INNER_STEPS, CLIPPED_BY_CHANCE = 8, 1e-3
+# An envelope is at rest while it is within this many steps, or this share of its range, of its lowest value.
+FLOOR_STEPS, FLOOR_SHARE = 16, 0.1
+# A slow envelope on a coarse converter holds a value for a moment, but no working muscle is steady for a second.
+HELD_FRAMES = 20
 
 
 def hold_over(values: np.ndarray, holes: np.ndarray) -> np.ndarray:
@@ -32,31 +40,61 @@ def zero_rows(values: np.ndarray) -> np.ndarray:
     return zero
 
 
-def stuck_frames(values: np.ndarray, still: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+def stuck_frames(
+    values: np.ndarray, still: np.ndarray, size: int, least: np.ndarray, has_floor: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Splits the (channel, frame) mask of motionless frames into flat and railed.
 
     No file states its converter's range, but a rail is the furthest that any channel of the stream can go.
     """
     level = framed(values, size)[:, :, 0]
     railed = still & (level != 0) & ((level == values.max()) | (level == values.min()))
-    return still & ~railed, railed
+    flat = still & ~railed
+    for row in np.flatnonzero(has_floor):
+        flat[row], railed[row] = _stuck_above_floor(level[row], still[row], least[row], values.max())
+    return flat, railed
 
 
-def clipped_samples(ordered: np.ndarray) -> np.ndarray:
-    """(channel,) samples piled up at either end of sorted values.
+def _stuck_above_floor(
+    level: np.ndarray, still: np.ndarray, least: float, rail: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """For the (frame,) levels of a rectified channel or an envelope, which is still whenever its muscle rests."""
+    height = level - level.min()
+    if still.all() and not height.any():
+        return still, ~still
+    raised = still & (height > max(FLOOR_STEPS * least, FLOOR_SHARE * height.max()))
+    railed = raised & (level == rail)
+    runs = np.cumsum(np.diff(level, prepend=level[0]) != 0)
+    return raised & ~railed & (np.bincount(runs)[runs] >= HELD_FRAMES), railed
 
-    A coarse converter also repeats its highest value, but less often than the values just inside it.
-    """
+
+def clipped_samples(ordered: np.ndarray, least: np.ndarray, has_floor: np.ndarray) -> np.ndarray:
+    """(channel,) samples piled up at either end of sorted values; at the top only, for those that have a floor."""
     counts = np.zeros(len(ordered))
     if ordered.shape[1] <= MIN_CLIPPED:
         return counts
-    for side in (ordered, ordered[:, ::-1]):
-        for channel in np.flatnonzero(side[:, 0] == side[:, MIN_CLIPPED - 1]):
-            row = side[channel]
-            at_end = np.count_nonzero(row == row[0])
-            if at_end < len(row) and at_end > 2 * np.count_nonzero(row == row[at_end]):
-                counts[channel] += at_end
+    for side, may_clip in ((ordered, ~has_floor), (ordered[:, ::-1], True)):
+        for channel in np.flatnonzero(may_clip & (side[:, 0] == side[:, MIN_CLIPPED - 1])):
+            counts[channel] += _pile(side[channel], least[channel])
     return counts
+
+
+def _pile(row: np.ndarray, step: float) -> int:
+    """How many samples share the first value of a sorted row; 0 if the ties of a coarse converter explain them."""
+    at_end = np.count_nonzero(row == row[0])
+    if at_end == len(row) or at_end <= 2 * np.count_nonzero(row == row[at_end]):
+        return 0
+    near_end = np.count_nonzero(np.abs(row - row[0]) <= (INNER_STEPS + 0.5) * step)
+    return int(at_end) if _is_more_than_chance(int(at_end), int(near_end), 1 / (INNER_STEPS + 1)) else 0
+
+
+def _is_more_than_chance(hits: int, trials: int, chance: float) -> bool:
+    """By the Chernoff bound on the binomial tail."""
+    share = hits / trials
+    divergence = share * math.log(share / chance)
+    if share < 1:
+        divergence += (1 - share) * math.log((1 - share) / (1 - chance))
+    return share > chance and trials * divergence > -math.log(CLIPPED_BY_CHANCE)
 
 
 def resolution(ordered: np.ndarray) -> np.ndarray:
@@ -75,7 +113,7 @@ def spike_counts(steps: np.ndarray, power: np.ndarray, least: np.ndarray, size: 
     counts = np.zeros(len(steps))
     for channel in np.flatnonzero(np.maximum(steps.max(axis=1), -steps.min(axis=1)) > limit):
         row = np.abs(steps[channel], dtype=np.float64)
-        places = np.flatnonzero(row > limit[channel])
+        places = np.flatnonzero(row[:-size] > limit[channel])  # Any later, it may be a burst that the end cut off.
         energy = np.concatenate([[0], np.cumsum(row**2)])
         edges = np.array([[-SPIKE_WIDTH - size], [-SPIKE_WIDTH], [SPIKE_WIDTH + 1], [SPIKE_WIDTH + 1 + size]])
         a, b, c, d = energy[np.clip(places + edges, 0, len(row))]

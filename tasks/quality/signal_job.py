@@ -1,5 +1,6 @@
-"""Fills `signal_quality` and `fingerprints` in one pass over the samples."""
+"""Fills `signal_quality`, and the tables by which recordings and subjects are compared, in one pass."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -7,15 +8,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...schemas.recording import Recording, Segment, SignalKind, Stream
+from ...schemas.recording import Recording, Segment, Stream
 from ...schemas.thresholds import SignalThresholds
 from ...warehouse.api import Warehouse
 from ...warehouse.change import Change
 from ..jobs import Job, in_batches, inputs, not_done
 from ..phonetics.words import WORD_TIER, is_phone_tier
-from ..signal.kind import stated_signal_kind
+from ..signal.kind import sampled_signal_kind, stated_signal_kind
 from .fingerprints import fingerprint_channels
-from .signal_measures import StreamMeter, emg_values
+from .profiles import label_profiles
+from .signal_measures import CorpusFacts, StreamMeter, emg_values
 from .signal_reasons import signal_reasons
 from .takes import BATCH_VALUES, Take, read_takes
 from .verdicts import verdict_columns
@@ -23,7 +25,8 @@ from .verdicts import verdict_columns
 Row = dict[str, Any]
 
 STEP = "signal_quality"
-VERSION = 2  # Raise it when a measure changes, and stored rows are measured again.
+TABLES = ("signal_quality", "fingerprints", "profiles", "sketches")
+VERSION = 3  # Raise it when a measure changes, and stored rows are measured again.
 MIN_PEERS = 5
 LENGTH_MADS = 5
 
@@ -44,7 +47,10 @@ def signal_job(wh: Warehouse, corpus: str, limits: SignalThresholds) -> Job:
     )
     wanted = wanted.with_columns(input_hash=pl.concat_str("input_hash", "length_ratio", ignore_nulls=True))
     batches = in_batches(not_done(wh, corpus, STEP, wanted), BATCH_VALUES)
-    return Job("Signal quality", [partial(_measure_batch, corpus, rows, limits, mains_hz, kind) for rows in batches])
+    if not batches:
+        return Job("Signal quality", [])
+    facts = CorpusFacts(mains_hz, kind or sampled_signal_kind(wh, corpus), kind_is_stated=kind is not None)
+    return Job("Signal quality", [partial(_measure_batch, corpus, rows, limits, facts) for rows in batches])
 
 
 def length_outliers(durations: pl.Series, limits: SignalThresholds) -> pl.Series:
@@ -59,53 +65,45 @@ def length_outliers(durations: pl.Series, limits: SignalThresholds) -> pl.Series
 
 
 def _measure_batch(
-    corpus: str,
-    pending: pl.DataFrame,
-    limits: SignalThresholds,
-    mains_hz: float | None,
-    kind: SignalKind | None,
-    wh: Warehouse,
-    change: Change,
+    corpus: str, pending: pl.DataFrame, limits: SignalThresholds, facts: CorpusFacts, wh: Warehouse, change: Change
 ) -> None:
     ratios = dict(pending.select("recording_id", "length_ratio").iter_rows())
-    quality: list[Row] = []
-    fingerprints: list[Row] = []
+    tables: dict[str, list[Row]] = defaultdict(list)
     for take in read_takes(wh, corpus, pending, main_only=not wh.sql(_HAS_OTHER_EMG, [corpus]).item()):
-        rows, keys = measure_take(take, limits, mains_hz, ratios[take.recording.recording_id], kind)
-        quality += rows
-        fingerprints += keys
-    change.replace("signal_quality", corpus, quality, recording_id=list(ratios))
-    change.replace("fingerprints", corpus, fingerprints, recording_id=list(ratios))
+        recording_id = take.recording.recording_id
+        for table, rows in measure_take(take, limits, facts, ratios[recording_id]).items():
+            tables[table] += [row | {"recording_id": recording_id} for row in rows]
+    for table in TABLES:
+        change.replace(table, corpus, tables[table], recording_id=list(ratios))
     change.mark_done(corpus, STEP, pending)
 
 
 def measure_take(
-    take: Take,
-    limits: SignalThresholds,
-    mains_hz: float | None = None,
-    length_ratio: float | None = None,
-    kind: SignalKind | None = None,
-) -> tuple[list[Row], list[Row]]:
-    """A recording's rows of `signal_quality` and of `fingerprints`."""
-    recording = take.recording
-    quality: list[Row] = []
-    fingerprints: list[Row] = []
+    take: Take, limits: SignalThresholds, facts: CorpusFacts, length_ratio: float | None = None
+) -> dict[str, list[Row]]:
+    """A recording's rows for each of `TABLES`, without its id."""
+    recording, labels = take.recording, _labels(take.recording)
+    tables: dict[str, list[Row]] = {table: [] for table in TABLES}
     for stream in recording.streams:
-        if not (names := [channel.name for channel in stream.channels if channel.kind == "emg"]):
+        names = [channel.name for channel in stream.channels if channel.kind == "emg"]
+        if not names:
             continue
-        meter = StreamMeter(stream.sample_rate_hz, limits.spike_ratio, mains_hz, kind)
+        meter = StreamMeter(stream.sample_rate_hz, limits.spike_ratio, facts)
         keys: dict[str, Row] = {}
         for first_sample, piece in take.pieces(stream):
             meter.add(piece)
             keys |= _fingerprints(piece, first_sample, names, skip=keys)
-        key = {"recording_id": recording.recording_id}
-        fingerprints += [key | {"stream": stream.name, "channel": name} | row for name, row in keys.items()]
-        for name, row in zip(names, meter.measures(_labels(recording), recording.main.sample_rate_hz), strict=True):
-            row["length_ratio"] = length_ratio
-            quality.append(
-                key | {"channel": name} | row | verdict_columns(signal_reasons(row, stream.n_samples, limits))
-            )
-    return quality, fingerprints
+        tables["fingerprints"] += [{"stream": stream.name, "channel": name} | row for name, row in keys.items()]
+        frame_samples = meter.size * recording.main.sample_rate_hz / stream.sample_rate_hz
+        for name, measures in zip(names, meter.measures(labels, frame_samples), strict=True):
+            row = measures | {"channel": name, "length_ratio": length_ratio}
+            tables["signal_quality"].append(row | verdict_columns(signal_reasons(row, stream, limits)))
+        if stream is recording.main:
+            # Words are too many and too brief to profile one by one.
+            classes = [] if recording.transcript else labels
+            tables["profiles"] += label_profiles(meter.profile_frames, names, classes, frame_samples)
+            tables["sketches"] += [{"sketch": meter.sketch}] if meter.sketch else []
+    return tables
 
 
 @np.errstate(all="ignore")

@@ -3,21 +3,35 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...schemas.recording import Segment, SignalKind, Stream
-from ..signal.kind import channel_kinds
+from ..signal.kind import kinds_in_corpus
+from ..signal.repeats import find_repeats
 from . import amplitude
-from .activity import MAINS_HZ, activity_db, frame_power, frame_size, framed, labelled_and_rest, muscle_power, steps_of
+from .activity import (
+    MAINS_HZ,
+    activity_db,
+    activity_power,
+    frame_power,
+    frame_size,
+    framed,
+    labelled_and_rest,
+    steps_of,
+)
 from .hum import hum_power
+from .profiles import profile_frames, waveform_sketch
 from .timing import counter_gaps, timestamp_gaps
 
 BASELINE_FRAMES = 10
 HUM_STANDS_OUT = 0.2
 MIN_SAMPLES_FOR_BITS = 100
 COUNTS = ("zero_rows", "packet_gaps", "dropped_samples", "spikes")
+# They describe a signal that swings about a baseline.
+ONLY_RAW = ("offset_ratio", "drift_ratio")
 
 Measures = dict[str, Any]
 
@@ -28,37 +42,64 @@ def emg_values(stream: Stream) -> np.ndarray:
     return np.ascontiguousarray(stream.samples.T[columns], np.result_type(stream.samples.dtype, np.float32))
 
 
+@dataclass(frozen=True)
+class CorpusFacts:
+    """What measuring takes from the corpus. `kind` is that of most channels, or of all if the user stated it."""
+
+    mains_hz: float | None = None
+    kind: SignalKind = "raw"
+    kind_is_stated: bool = False
+
+
+class _Samples(NamedTuple):
+    """(channel, time) values with what several checks need of them. `power` is that of frames of `size` steps."""
+
+    values: np.ndarray
+    steps: np.ndarray
+    power: np.ndarray
+    ordered: np.ndarray
+    holes: np.ndarray | None
+    size: int
+
+
 class StreamMeter:
     """`add` consecutive pieces of one stream, each a whole number of frames but the last; then read `measures`."""
 
-    def __init__(
-        self, rate_hz: float, spike_ratio: float, mains_hz: float | None = None, kind: SignalKind | None = None
-    ) -> None:
-        self.stated_kind = kind
-        self.kinds: list[SignalKind | None] = []
-        self.rate_hz, self.spike_ratio = rate_hz, spike_ratio
-        self.mains = (mains_hz,) if mains_hz else MAINS_HZ
+    def __init__(self, rate_hz: float, spike_ratio: float, facts: CorpusFacts) -> None:
+        self.rate_hz, self.spike_ratio, self.facts = rate_hz, spike_ratio, facts
+        self.mains = (facts.mains_hz,) if facts.mains_hz else MAINS_HZ
         self.size = frame_size(rate_hz)
         self.n_samples = 0
         self.sums: dict[str, Any] = defaultdict(float)
         self.series: dict[str, list[np.ndarray]] = defaultdict(list)
+        self.kinds = np.empty(0, str)
+        self.sketch: str | None = None
 
     @np.errstate(all="ignore")
     def add(self, piece: Stream) -> None:
         values, holes = self._mend(emg_values(piece))
-        if not any(self.kinds):
-            self.kinds = [self.stated_kind] * len(values) if self.stated_kind else channel_kinds(values, self.rate_hz)
         steps = steps_of(values)
+        if not self.n_samples:
+            self.kinds, self.sketch = np.array(self._kinds(values)), waveform_sketch(steps)
         power = frame_power(steps, self.size)
         ordered = np.sort(values, axis=1)
-        least = amplitude.resolution(ordered)
-        self._add_levels(values, ordered, least)
-        self.series["power"].append(muscle_power(steps, self.rate_hz))
-        self._add_stuck(values, ordered, power, holes)
-        self.sums["spikes"] += amplitude.spike_counts(steps, power, least, self.size, self.spike_ratio)
+        self._add_levels(values, ordered)
+        self.series["power"].append(activity_power(values, steps, self.rate_hz, self.kinds == "envelope"))
+        self.series["profile"].append(profile_frames(steps, power, self.size))
+        real = values if holes is None else values[:, ~holes.all(axis=0)]
+        if repeats := find_repeats(real, self.rate_hz):
+            self.sums["repeated"] += piece.n_samples * (1 - 1 / repeats.hold)
+            self._add_distinct(real[:, ~repeats.rows], frame_size(self.rate_hz / repeats.hold), piece.n_samples)
+        else:
+            self._add_faults(_Samples(values, steps, power, ordered, holes, self.size), piece.n_samples)
         self._add_timing(piece)
         self._add_hum(values, piece.timestamps)
         self.n_samples += piece.n_samples
+
+    def _kinds(self, values: np.ndarray) -> list[SignalKind]:
+        if self.facts.kind_is_stated:
+            return [self.facts.kind] * len(values)
+        return kinds_in_corpus(values, self.rate_hz, self.facts.kind)
 
     def _mend(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """Counts missing samples and zero rows, then covers them so that they are not counted again as other faults."""
@@ -73,42 +114,42 @@ class StreamMeter:
             return amplitude.hold_over(values, holes | zero), holes | zero
         return values, holes if missing else None
 
-    def _add_levels(self, values: np.ndarray, ordered: np.ndarray, least: np.ndarray) -> None:
+    def _add_levels(self, values: np.ndarray, ordered: np.ndarray) -> None:
         n = values.shape[1]
         frames = framed(values, self.size)
         levels = frames.mean(axis=2)
-        centred = frames - levels[:, :, None]
+        baselines = np.where((self.kinds == "raw")[:, None], levels, ordered[:, :1])
+        centred = frames - baselines[:, :, None]
         self.sums["variance"] += n * np.einsum("cft,cft->cf", centred, centred).mean(axis=1) / frames.shape[2]
         self.sums["baseline"] += n * ordered[:, n // 2].astype(np.float64)
         self.sums["span"] = np.maximum(self.sums["span"], ordered[:, -1] - ordered[:, 0])
-        self.sums["resolution"] = np.minimum(self.sums.get("resolution", np.inf), least)
         self.series["baseline"].append(framed(levels, BASELINE_FRAMES).mean(axis=2))
 
-    def _add_stuck(self, values: np.ndarray, ordered: np.ndarray, power: np.ndarray, holes: np.ndarray | None) -> None:
+    def _add_distinct(self, values: np.ndarray, size: int, n_rows: int) -> None:
+        """Faults without the repeated rows, which would pass for stuck time, and each new sample for a spike."""
+        steps = steps_of(values)
+        self._add_faults(_Samples(values, steps, frame_power(steps, size), np.sort(values, axis=1), None, size), n_rows)
+
+    def _add_faults(self, samples: _Samples, n_rows: int) -> None:
+        """The samples stand for `n_rows` of the stream."""
+        values, steps, power, ordered, holes, size = samples
+        least, has_floor = amplitude.resolution(ordered), self.kinds != "raw"
+        self.sums["resolution"] = np.minimum(self.sums.get("resolution", np.inf), least)
+        self.sums["spikes"] += amplitude.spike_counts(steps, power, least, size, self.spike_ratio)
         still = power == 0
         if holes is not None:
-            still &= ~framed(holes, self.size).any(axis=2)
-        clipped = amplitude.clipped_samples(ordered)
+            still &= ~framed(holes, size).any(axis=2)
+        clipped = amplitude.clipped_samples(ordered, least, has_floor)
         if still.any():
-            flat, railed = amplitude.stuck_frames(values, still, self.size)
-            self.sums["flat"] += values.shape[1] * flat.mean(axis=1)
-            self.sums["railed"] += values.shape[1] * railed.mean(axis=1)
-        if holes is not None or still.any():
-            clipped = self._clipped_while_moving(values, still, holes, clipped)
-        self.sums["clipped"] += clipped
-
-    def _clipped_while_moving(
-        self, values: np.ndarray, still: np.ndarray, holes: np.ndarray | None, clipped: np.ndarray
-    ) -> np.ndarray:
-        """Clipping counted again without the stretches that are already reported as stuck or missing."""
-        reported = np.zeros(values.shape, bool) if holes is None else holes.copy()
-        near = still.copy()
-        near[:, 1:] |= still[:, :-1]
-        near[:, :-1] |= still[:, 1:]
-        reported |= near[:, np.minimum(np.arange(values.shape[1]) // self.size, near.shape[1] - 1)]
-        for channel in np.flatnonzero(clipped):
-            clipped[channel] = amplitude.clipped_samples(np.sort(values[channel, ~reported[channel]])[None])[0]
-        return clipped
+            flat, railed = amplitude.stuck_frames(values, still, size, least, has_floor)
+            self.sums["flat"] += n_rows * flat.mean(axis=1)
+            self.sums["railed"] += n_rows * railed.mean(axis=1)
+        if clipped.any() and (holes is not None or still.any()):
+            reported = _stuck_or_missing(samples, still)
+            for channel in np.flatnonzero(clipped):
+                moving = np.sort(values[channel, ~reported[channel]])[None]
+                clipped[channel] = amplitude.clipped_samples(moving, least[[channel]], has_floor[[channel]])[0]
+        self.sums["clipped"] += clipped * n_rows / values.shape[1]
 
     def _add_timing(self, piece: Stream) -> None:
         gaps = None
@@ -132,9 +173,16 @@ class StreamMeter:
             values = np.array([np.interp(grid, timestamps, row) for row in values])
         self.sums["hum"] += values.shape[1] * hum_power(values, self.rate_hz, self.mains)
 
+    @property
+    def profile_frames(self) -> np.ndarray:
+        return np.concatenate(self.series["profile"], axis=2)
+
     @np.errstate(all="ignore")
-    def measures(self, labels: Sequence[Segment] = (), labels_rate_hz: float | None = None) -> list[Measures]:
-        """One dict for each EMG channel, in the columns of `signal_quality`. `labels` is one tier."""
+    def measures(self, labels: Sequence[Segment], frame_samples: float) -> list[Measures]:
+        """One dict for each EMG channel, in the columns of `signal_quality`.
+
+        `labels` is one tier, and a frame lasts `frame_samples` of the samples that it counts.
+        """
         n, sums = self.n_samples, self.sums
         rms, baseline = np.sqrt(sums["variance"] / n), sums["baseline"] / n
         levels, power = (np.concatenate(self.series[name], axis=1) for name in ("baseline", "power"))
@@ -148,18 +196,34 @@ class StreamMeter:
             columns["timing_jitter"] = sums["jitter"] / n
         if n >= MIN_SAMPLES_FOR_BITS:
             columns["effective_bits"] = live * np.log2(sums["span"] / sums["resolution"] + 1)
-        frame_samples = self.size * (labels_rate_hz or self.rate_hz) / self.rate_hz
+            columns["resolution"] = sums["resolution"]
+        if "repeated" in sums:
+            columns["repeated_share"] = sums["repeated"] / n
+            columns["true_rate_hz"] = (n - sums["repeated"]) / (n + sums.get("dropped_samples", 0)) * self.rate_hz
+        for name in ONLY_RAW:
+            columns[name] = np.where(self.kinds == "raw", columns[name], np.nan)
+        columns["spikes"] = np.where(self.kinds == "envelope", np.nan, columns["spikes"])
         if masks := labelled_and_rest(labels, power.shape[1], frame_samples):
             columns["activity_db"] = activity_db(power, *masks)
         rows = _rows(columns, len(rms))
-        return [row | {"signal_kind": kind} for row, kind in zip(rows, self.kinds, strict=True)]
+        return [row | {"signal_kind": kind} for row, kind in zip(rows, self.kinds.tolist(), strict=True)]
 
     def _hum(self, live: np.ndarray) -> dict[str, Any]:
         """All channels share one mains supply: the frequency is the one that hums most across them."""
         shares = np.clip(live[:, None] * self.sums["hum"][:, 1:] / self.sums["hum"][:, :1], 0, 1)
+        shares[self.kinds == "envelope"] = np.nan
         best = int(np.nansum(shares, axis=0).argmax())
         known = len(self.mains) == 1 or (shares[:, best] > HUM_STANDS_OUT).any()
         return {"hum_share": shares[:, best], "mains_hz": self.mains[best] if known else np.nan}
+
+
+def _stuck_or_missing(samples: _Samples, still: np.ndarray) -> np.ndarray:
+    """(channel, time) what is reported already, with a frame on either side, and so is not clipping too."""
+    near = still.copy()
+    near[:, 1:] |= still[:, :-1]
+    near[:, :-1] |= still[:, 1:]
+    frame_of_sample = np.minimum(np.arange(samples.values.shape[1]) // samples.size, near.shape[1] - 1)
+    return near[:, frame_of_sample] if samples.holes is None else near[:, frame_of_sample] | samples.holes
 
 
 def _rows(columns: dict[str, Any], n_channels: int) -> list[Measures]:

@@ -2,18 +2,28 @@
 
 from collections.abc import Iterator
 
+from ...schemas.recording import Stream
 from ...schemas.thresholds import SignalThresholds
 from ...schemas.wording import counted
 from .signal_measures import Measures
 from .verdicts import Reason, Severity, percent
 
+# An envelope may lie on its floor through a short take. For longer than this, no muscle is that quiet.
+LONGEST_REST_S = 20
 
-def signal_reasons(measures: Measures, n_samples: int, limits: SignalThresholds) -> list[Reason]:
+
+def signal_reasons(measures: Measures, stream: Stream, limits: SignalThresholds) -> list[Reason]:
     """A channel that is mostly lost or stuck gets that reason alone: its other measures describe no muscle."""
-    faults = [*_lost(measures, n_samples, limits), *_stuck(measures, limits)]
+    faults = [*_lost(measures, stream.n_samples, limits), *_stuck(measures, stream, limits)]
     if any(reason.severity == "bad" for reason in faults):
         return faults
-    return [*faults, *_distorted(measures, limits), *_doubtful(measures, limits)]
+    return [*_repeated(measures, stream), *faults, *_distorted(measures, limits), *_doubtful(measures, limits)]
+
+
+def _repeated(measures: Measures, stream: Stream) -> Iterator[Reason]:
+    if share := measures.get("repeated_share"):
+        rates = f"the true rate is about {measures['true_rate_hz']:,.0f} Hz, not {stream.sample_rate_hz:,.0f} Hz"
+        yield Reason("warn", "repeated_samples", f"{percent(share)} of rows repeat the row before: {rates}")
 
 
 def _severity(share: float, bad: float) -> Severity:
@@ -38,9 +48,12 @@ def _lost(measures: Measures, n_samples: int, limits: SignalThresholds) -> Itera
             yield Reason(_severity(share, limits.lost_bad), code, text)
 
 
-def _stuck(measures: Measures, limits: SignalThresholds) -> Iterator[Reason]:
+def _stuck(measures: Measures, stream: Stream, limits: SignalThresholds) -> Iterator[Reason]:
     flat, railed = measures["flat_share"], measures["railed_share"]
     severity = _severity(flat + railed + measures["missing_share"], limits.stuck_bad)
+    may_be_resting = measures["signal_kind"] != "raw" and stream.n_samples < LONGEST_REST_S * stream.sample_rate_hz
+    if flat == 1 and may_be_resting:
+        severity = "warn"
     if railed > limits.stuck_warn:
         yield Reason(severity, "railed", f"railed: stuck at the end of its range for {percent(railed)} of the time")
     if flat > limits.stuck_warn:
@@ -54,7 +67,7 @@ def _distorted(measures: Measures, limits: SignalThresholds) -> Iterator[Reason]
         yield Reason("warn", "uneven_sampling", f"uneven sampling: the interval varies by {percent(jitter)}")
     if (hum := measures.get("hum_share", 0)) > limits.hum_warn and "mains_hz" in measures:
         yield Reason("warn", "hum", f"{measures['mains_hz']:g} Hz mains hum is {percent(hum)} of the power")
-    if spikes := measures["spikes"]:
+    if spikes := measures.get("spikes"):
         yield Reason("warn", "spikes", f"{counted(spikes, 'spike')} far outside the signal")
     if (bits := measures.get("effective_bits", limits.bits_warn)) < limits.bits_warn:
         yield Reason("warn", "coarse", f"coarse resolution: {bits:.1f} effective bits")

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...schemas.recording import SignalKind
+from .repeats import find_repeats
 
 if TYPE_CHECKING:
     from ...warehouse.api import Warehouse
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 # Fewer samples than this give a spectrum and quantiles that are mostly chance.
 MIN_SAMPLES = 64
 MOST_SAMPLES = 1 << 15
-SAMPLED_RECORDINGS = 24
+SAMPLED_RECORDINGS = 16
 
 # Raw EMG is level or rises from 10-25 Hz to 50-100 Hz. A moving average falls as 1 / f², by 12 dB; this leaves
 # 3 dB for chance.
@@ -40,6 +41,8 @@ ON_THE_FLOOR = 0.25
 COUPLED = 0.4
 # A low-pass filter takes an envelope a little below zero after a burst.
 UNDERSHOOT = 0.05
+# An amplitude's floor is under half its top. Raw EMG in unsigned counts stays near the middle of their range.
+NEAR_ZERO = 0.5
 # Below this rate the band of raw EMG cannot be recorded at all.
 SLOWEST_RAW_HZ = 60.0
 
@@ -75,12 +78,17 @@ def corpus_signal_kind(wh: "Warehouse", corpus: str) -> SignalKind:
     stored = wh.sql(_STORED_KINDS, [corpus])
     if stored.height:
         return cast(SignalKind, stored.item())
-    return commonest_kind(_sampled_kinds(wh, corpus))
+    return sampled_signal_kind(wh, corpus)
 
 
 def stated_signal_kind(wh: "Warehouse", corpus: str) -> SignalKind | None:
     settings = wh.sql("SELECT max(settings) FROM corpora WHERE corpus = ?", [corpus]).item()
     return cast(SignalKind | None, json.loads(settings or "{}").get("signal_kind"))
+
+
+def sampled_signal_kind(wh: "Warehouse", corpus: str) -> SignalKind:
+    """The kind of most EMG channels in a few of the corpus's recordings."""
+    return commonest_kind(_sampled_kinds(wh, corpus))
 
 
 def array_kind(samples: ArrayLike, rate_hz: float) -> SignalKind:
@@ -98,9 +106,26 @@ def channel_kinds(values: np.ndarray, rate_hz: float) -> list[SignalKind | None]
     start = _middle(values.shape[1])
     stretch = values[:, start : start + MOST_SAMPLES].astype(np.float64)
     finite = np.isfinite(stretch)
-    if finite.all():
-        return _kinds(stretch, rate_hz)
-    return [_kinds(row[real][None], rate_hz)[0] for row, real in zip(stretch, finite, strict=True)]
+    if not finite.all():
+        return [_kinds(row[real][None], rate_hz)[0] for row, real in zip(stretch, finite, strict=True)]
+    if repeats := find_repeats(stretch, rate_hz):  # Held samples would pass for a smooth signal.
+        return _kinds(stretch[:, ~repeats.rows], rate_hz / repeats.hold)
+    return _kinds(stretch, rate_hz)
+
+
+def kinds_in_corpus(values: np.ndarray, rate_hz: float, usual: SignalKind) -> list[SignalKind]:
+    """As `channel_kinds`, where most channels are of the `usual` kind: it takes plain evidence to differ from them.
+
+    A resting envelope looks like raw noise, and a drifting raw channel like an envelope. But only raw EMG goes well
+    below zero, and only an amplitude starts near it.
+    """
+    kinds = []
+    lows, highs = values.min(axis=1).tolist(), values.max(axis=1).tolist()
+    for kind, low, high in zip(channel_kinds(values, rate_hz), lows, highs, strict=True):
+        is_negative = low < -UNDERSHOOT * high
+        is_evident = is_negative if kind == "raw" else not is_negative and low < NEAR_ZERO * high
+        kinds.append(kind if kind and is_evident else usual)
+    return kinds
 
 
 def _middle(n_samples: int) -> int:
@@ -161,8 +186,7 @@ def _is_steady_envelope(shape: _Shape, rate_hz: float) -> bool:
     """Slow and positive: all that shows of an envelope without bursts, or under a sensor's noise."""
     is_positive = shape.floor_share > -UNDERSHOOT
     swings_downwards = shape.skew < -FOLDED_SKEW and shape.coupling < 0
-    # Raw EMG in unsigned counts swings about the middle of their range.
-    rises_from_near_zero = shape.slow_db > SLOW_DB and shape.floor_share < 0.5
+    rises_from_near_zero = shape.slow_db > SLOW_DB and shape.floor_share < NEAR_ZERO
     return is_positive and not swings_downwards and (_is_smooth(shape, rate_hz) or rises_from_near_zero)
 
 

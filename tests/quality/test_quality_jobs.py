@@ -13,7 +13,17 @@ from myodb.tasks.ingest import store_recordings
 from myodb.tasks.quality import alignment_job, quality_jobs, signal_job, takes
 from myodb.warehouse.writer import transaction
 
-TABLES = ("signal_quality", "alignment_quality", "word_quality", "segments", "fingerprints", "splits", "duplicates")
+TABLES = (
+    "signal_quality",
+    "alignment_quality",
+    "word_quality",
+    "segments",
+    "fingerprints",
+    "splits",
+    "duplicates",
+    "profiles",
+    "sketches",
+)
 
 
 def work_done(wh, corpus="c", thresholds=None):

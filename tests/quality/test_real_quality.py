@@ -71,11 +71,11 @@ def test_subvocal_words_faults_are_reported(real):
     def recordings(table, code):
         return set(with_code(real, table, "subvocal-words", code)["recording_id"])
 
-    assert len(recordings("signal_quality", "uneven_sampling")) == len(recordings("signal_quality", "coarse")) == 444
+    assert len(recordings("signal_quality", "uneven_sampling")) == 444
     assert recordings("signal_quality", "length") == {"direful-9"}
     assert recordings("alignment_quality", "unknown_words") == {"direful-1", "direful-9", "rraspy-1", "wrathful-1"}
     assert len(recordings("alignment_quality", "even_split")) == 440
-    assert {"uneven_sampling", "coarse", "length", "unknown_words"} < set(findings(real, "subvocal-words")["code"])
+    assert {"uneven_sampling", "length", "unknown_words"} < set(findings(real, "subvocal-words")["code"])
 
 
 def test_lower_limb_has_two_duplicate_pairs_and_every_zhang_file_a_twin(real):

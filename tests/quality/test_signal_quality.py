@@ -4,12 +4,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
+from scipy.ndimage import uniform_filter1d
 
 from myodb.schemas.recording import Channel, Recording, Segment, Stream
 from myodb.schemas.tables.quality import SIGNAL_QUALITY
 from myodb.schemas.thresholds import SignalThresholds
 from myodb.tasks.quality import takes
 from myodb.tasks.quality.signal_job import length_outliers, measure_take
+from myodb.tasks.quality.signal_measures import CorpusFacts
 from myodb.tasks.quality.timing import counter_gaps
 
 N = 10_000
@@ -24,9 +26,9 @@ def clean(seed=0):
 
 @pytest.fixture
 def measure(recording):
-    def first_and_second(samples, limits=None, mains_hz=None, **fields):
+    def first_and_second(samples, limits=None, mains_hz=None, kind="raw", **fields):
         take = takes.Take(recording("r", samples, BURSTS, **fields))
-        return measure_take(take, limits or SignalThresholds(), mains_hz)[0]
+        return measure_take(take, limits or SignalThresholds(), CorpusFacts(mains_hz, kind))["signal_quality"]
 
     return first_and_second
 
@@ -62,7 +64,6 @@ FAULTS = {
     "50 Hz": (lambda x: x + 20 * HUM_50, "warn", "hum", "hum_share", 200 / 250),
     "60 Hz": (lambda x: x + 20 * HUM_60, "warn", "hum", "mains_hz", 60),
     "spikes": (lambda x: put(x, [500, 2500, 3500], 500), "warn", "spikes", "spikes", 3),
-    "coarse": (lambda x: np.round(x / 1.2), "warn", "coarse", "effective_bits", 6),
     "inactive": (lambda x: x / np.where(T % 2 < 1, 1, 20), "warn", "inactive", "activity_db", -6),
 }
 
@@ -83,6 +84,73 @@ def test_hum_does_not_hide_activity_and_the_stated_mains_frequency_is_used(measu
     assert measure(samples)[0]["activity_db"] == pytest.approx(20, abs=4)
     stated = measure(samples, mains_hz=60)[0]
     assert stated["mains_hz"] == 60 and stated["hum_share"] < 0.01
+
+
+def test_resolution_is_a_fact_unless_a_limit_is_set(measure):
+    row = measure(np.round(clean() / 1.2))[0]
+    assert (row["verdict"], row["resolution"], round(row["effective_bits"])) == ("ok", 1, 6)
+    assert measure(np.round(clean() / 1.2), SignalThresholds(bits_warn=8))[0]["codes"] == "coarse"
+
+
+def test_ties_at_the_extremes_of_a_coarse_converter_are_not_clipping(measure):
+    for seed in range(20):
+        quiet = np.round(np.random.default_rng(seed).normal(size=(600, 16)) * np.linspace(0.7, 8, 16))
+        assert [row["clipped_share"] for row in measure(quiet)] == [0] * 16
+    loud = np.round(clean() * 6).clip(-128, 127)
+    assert measure(loud)[0]["clipped_share"] == pytest.approx(np.mean(np.abs(loud[:, 0] + 0.5) > 127))
+
+
+def envelope():
+    """The moving RMS of `clean` on a coarse converter, which holds its floor at rest."""
+    return np.round(np.sqrt(uniform_filter1d(clean() ** 2, 200, axis=0)).clip(min=1.5) * 20) * 0.0024
+
+
+@pytest.mark.parametrize(("kind", "samples"), [("envelope", envelope()), ("rectified", np.abs(np.round(clean() / 3)))])
+def test_an_amplitude_is_not_broken_raw_emg(measure, kind, samples):
+    for offset in (0, 1000):
+        for row in measure(samples + offset, kind=kind):
+            assert (row["signal_kind"], row["codes"]) == (kind, "")
+            assert row["activity_db"] > 10
+
+
+@pytest.mark.parametrize(
+    ("plant", "verdict", "code"),
+    [
+        (lambda x: put(x, slice(3000, 5500), 0.3), "warn", "flat"),
+        (lambda x: put(x, slice(3000, None), 5), "bad", "railed"),
+        (lambda x: x * 0, "warn", "flat"),
+    ],
+    ids=["frozen above its floor", "railed", "on its floor for a short take"],
+)
+def test_an_envelope_can_still_be_stuck(measure, plant, verdict, code):
+    samples = envelope()
+    samples[:, 0] = plant(samples[:, 0])
+    assert [(row["verdict"], row["codes"]) for row in measure(samples, kind="envelope")] == [
+        (verdict, code),
+        ("ok", ""),
+    ]
+
+
+def test_an_envelope_that_never_leaves_its_floor_in_a_long_take_is_dead(measure):
+    assert measure(np.tile(envelope(), (3, 1)) * [0, 1], kind="envelope")[0]["verdict"] == "bad"
+
+
+@pytest.mark.parametrize("true_rate", [100, 200, 333, 500, 800])
+@pytest.mark.parametrize("counts", [False, True], ids=["floats", "unsigned counts"])
+def test_rows_that_a_logger_repeated_give_the_true_rate_and_no_other_finding(measure, true_rate, counts):
+    samples = np.round(512 + 5 * clean()) if counts else clean()
+    held = samples[(np.arange(N) * true_rate // 1000) * 1000 // true_rate]
+    for row in (*measure(held), *measure(held[:, :1])):
+        assert (row["codes"], row["signal_kind"]) == ("repeated_samples", "raw")
+        assert row["true_rate_hz"] == pytest.approx(true_rate, rel=0.03)
+
+
+@pytest.mark.parametrize("gain", [0.03, 0.1, 0.3, 1, 3])
+def test_a_signal_that_repeats_by_itself_is_not_blamed_on_a_logger(measure, gain):
+    slow = uniform_filter1d(clean(), 30, axis=0) * 30
+    for samples in (clean(), clean().clip(-3, 3) * 10, slow, envelope() * 1000, np.maximum(clean(), 0)):
+        for channels in (1, 2):
+            assert "repeated_share" not in measure(np.round(samples[:, :channels] * gain))[0]
 
 
 def test_a_short_burst_is_no_spike(measure):
@@ -141,7 +209,7 @@ def test_thresholds_move_the_verdict(measure):
 def test_only_emg_is_judged_in_whichever_stream(recording):
     take = recording("r", clean(), BURSTS)
     take.streams.append(Stream("slow", clean()[::2] * [1, 0], 500, [Channel("more"), Channel("knee", "angle")]))
-    rows = measure_take(takes.Take(take), SignalThresholds())[0]
+    rows = measure_take(takes.Take(take), SignalThresholds(), CorpusFacts())["signal_quality"]
     activity = {row["channel"]: row["activity_db"] for row in rows}
     assert activity == pytest.approx({"c0": 20, "c1": 20, "more": 20}, abs=1)
 
@@ -170,7 +238,9 @@ def test_pieces_give_the_measures_of_the_whole(measure, monkeypatch):
 def test_any_samples_give_rows_within_the_contract(samples, rate, timed):
     clock = np.arange(len(samples)) // 3 / rate if timed else None
     stream = Stream("emg", samples, rate, [Channel(str(i)) for i in range(samples.shape[1])], "stated", clock, clock)
-    frame = SIGNAL_QUALITY.frame(measure_take(takes.Take(Recording("r", [stream], BURSTS)), SignalThresholds())[0])
+    frame = SIGNAL_QUALITY.frame(
+        measure_take(takes.Take(Recording("r", [stream], BURSTS)), SignalThresholds(), CorpusFacts())["signal_quality"]
+    )
     assert frame.height == samples.shape[1]
     for column in SIGNAL_QUALITY.columns:
         if column.low is not None:
