@@ -26,7 +26,7 @@ def command(
 
     if name is None:
         for corpus in CATALOGUE:
-            print(f"{corpus.name:<16}{corpus.about}")
+            print(f"{corpus.name:<17}{corpus.about}")
         return
     corpus, folder = find_public(name), output or Path(name)
 

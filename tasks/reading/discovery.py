@@ -15,12 +15,13 @@ from .label_files import label_files_of
 from .recording_lists import with_lists
 from .registry import FORMATS, format_named
 from .source import STRAY, Source, relative_to
+from .source_file import without_extensions
 from .target_files import with_target_files
 
 SIMULATED_MARKER = "SIMULATED.txt"
 
 _STRAY_FILE = re.compile(
-    r"read[ _-]?me([._ -]\D.*)?|manifest\.[tc]sv|citation\.(cff|bib)"
+    r"read[ _-]?me([._ -]\D.*)?|manifest\.[tc]sv|citation\.(cff|bib)|(meta(data)?|info|config)\.json"
     # Only as they stand: `license-1` is a spoken word.
     r"|(licen[cs]e(-[a-z]+)?|copying|changelog|citation|manifest|(md5|sha\d+)sums|notes|authors|requirements|simulated)"
     r"(\.txt)?|thumbs\.db|desktop\.ini|\..*|~\$.*|.*~"
@@ -63,12 +64,23 @@ def _sources(files: list[Path], folders: Folders, settings: CorpusSettings) -> l
             claimed = {path for source in sources.values() for path in (source.path, *source.companions)}
             files = [path for path in files if path not in claimed]
     sources.update((path, Source(folders.root, path)) for path in files)
+    sources.update((source.path, source) for source in _json_sidecars(files, list(sources), folders.root))
     for path, labels in label_files_of(list(sources), folders).items():
         if path in sources:
             sources[path] = replace(sources[path], companions=(*sources[path].companions, *labels))
             for label_file in labels:
                 sources.pop(label_file, None)
     return list(sources.values())
+
+
+def _json_sidecars(unclaimed: list[Path], paths: list[Path], root: Path) -> Iterator[Source]:
+    """`take.json` beside `take.dat`, where no reader has a use for it."""
+    sidecars = [path for path in unclaimed if path.suffix.lower() == ".json"]
+    others = [path for path in paths if path.suffix.lower() != ".json"] if sidecars else []
+    stems = {(path.parent, without_extensions(path.name)) for path in others}
+    for path in sidecars:
+        if (path.parent, path.stem) in stems:
+            yield Source(root, path, context={"reason": "describes the recording of the same name"}, format=STRAY)
 
 
 def _walk(folder: Path, visited: set[tuple[int, int]]) -> Iterator[Path]:

@@ -11,6 +11,7 @@ from myodb import MyodbError
 from myodb.schemas.project import load_project
 from myodb.tasks.ingest.fetch.catalogue import CATALOGUE, PublicCorpus, find_public
 from myodb.tasks.ingest.fetch.download import download
+from myodb.tasks.reading import read_path
 
 
 class Tiny(PublicCorpus):
@@ -79,9 +80,37 @@ def test_a_users_own_file_is_not_overwritten(mirror, tmp_path):
     assert (tmp_path / "day" / "a.csv").read_text() == "mine"
 
 
-def test_the_trial_corpus_points_to_its_authors():
-    with pytest.raises(MyodbError, match="Ask its authors"):
-        find_public("uka-trial")
+@pytest.mark.parametrize(("name", "advice"), [("uka-trial", "Ask its authors"), ("ninapro-db1", "their own site")])
+def test_a_corpus_that_is_not_offered_points_to_its_authors(name, advice):
+    with pytest.raises(MyodbError, match=advice):
+        find_public(name)
+
+
+def test_the_armband_corpus_arrives_with_its_labels(mirror, corpora, tmp_path, monkeypatch):
+    corpus = find_public("myo-armband")
+    one_session = {path: digest for path, digest in corpus.checksums.items() if path.startswith("Male0/Test1/")}
+    monkeypatch.setattr(PublicCorpus, "checksums", one_session)
+    for path in one_session:
+        mirror[f"/{corpus.repository}/{corpus.commit}/{corpus.folder}{path}"] = [published(corpora, corpus.name, path)]
+    download(corpus, tmp_path / "myo", lambda *_: None)
+    found = {r.recording_id: r for reading in read_path(tmp_path / "myo", corpus.settings) for r in reading.recordings}
+    take = found["Male0/Test1/classe_19"]
+    assert (len(found), take.subject, take.session, take.label, take.repetition) == (
+        28,
+        "Male0",
+        "Test1",
+        "hand closed",
+        2,
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "part", "count"), [("electrode-shift", "subject0/training", 25), ("grip-force", "", 18)]
+)
+def test_the_settings_read_the_published_files(corpora, name, part, count):
+    readings = list(read_path(corpora / name, find_public(name).settings, corpora / name / part))
+    assert sum(len(reading.recordings) for reading in readings) == count
+    assert not [issue for reading in readings for issue in reading.issues if issue.severity != "info"]
 
 
 @pytest.mark.parametrize("corpus", CATALOGUE, ids=lambda corpus: corpus.name)

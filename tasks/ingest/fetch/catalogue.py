@@ -9,7 +9,10 @@ from ....schemas.settings import CorpusSettings
 
 @dataclass(frozen=True)
 class PublicCorpus:
-    """`folder` is the corpus's place in the GitHub repository at that commit."""
+    """`folder` is the corpus's place in the GitHub repository at that commit.
+
+    listing: the text of a `metadata.csv` to write beside the files, for labels that the source gives only as a rule.
+    """
 
     name: str
     about: str
@@ -19,11 +22,27 @@ class PublicCorpus:
     commit: str
     folder: str
     settings: CorpusSettings = field(default_factory=CorpusSettings)
+    listing: str = ""
 
     @property
     def checksums(self) -> dict[str, str]:
         lines = (Path(__file__).parent / "checksums" / f"{self.name}.txt").read_text(encoding="utf-8").splitlines()
         return {path: digest for path, _, digest in (line.partition(" ") for line in lines)}
+
+
+def _myo_listing() -> str:
+    """The 28 files of a session go through the seven gestures four times."""
+    gestures = (
+        "neutral",
+        "radial deviation",
+        "wrist flexion",
+        "ulnar deviation",
+        "wrist extension",
+        "hand closed",
+        "hand open",
+    )
+    rows = [f"classe_{number}.dat,{gestures[number % 7]},{number // 7}\n" for number in range(28)]
+    return "".join(["file,label,repetition\n", *rows])
 
 
 CATALOGUE = (
@@ -64,6 +83,41 @@ CATALOGUE = (
         "dist/saves/",
         CorpusSettings(rate=250, pattern="{subject}/{mode}/*.csv"),
     ),
+    PublicCorpus(
+        "myo-armband",
+        "ten of the source's people making seven gestures, with a Myo armband",
+        "Côté-Allard et al. 2019",
+        "GPL-3.0",
+        "UlysseCoteAllard/MyoArmbandDataset",
+        "4de3efef85356fbf565d96a150f386d99165cfee",
+        "EvaluationDataset/",
+        CorpusSettings(rate=200, dtype="int16", n_channels=8, pattern="{subject}/{session}/*.dat"),
+        _myo_listing(),
+    ),
+    PublicCorpus(
+        "electrode-shift",
+        "21 people making five gestures, before and after their armband was shifted",
+        "the authors of LibEMG",
+        "none stated: ask the authors before you pass it on",
+        "LibEMG/CIILData",
+        "b7230dd253b3cd2c2603f5fdeb0c3711551ba19f",
+        "ElectrodeShift/",
+        CorpusSettings(
+            rate=200,
+            pattern="{subject}/{session}/R_{repetition}_C_{label}.csv",
+            label_map={"0": "close", "1": "open", "2": "no motion", "3": "extension", "4": "flexion"},
+        ),
+    ),
+    PublicCorpus(
+        "grip-force",
+        "18 recordings of eight channels, with the force of the grip",
+        "Bruno Dutra",
+        "none stated: ask the author before you pass it on",
+        "brunoodutra/My_Thesis",
+        "5c1083b2b0562f8471640ee10c8a207c9bf2803a",
+        "EMG_Data_and_Force_signals/EMG_force_datalog/",
+        CorpusSettings(rate=200),
+    ),
 )
 
 
@@ -76,5 +130,10 @@ def find_public(name: str) -> PublicCorpus:
             "The EMG-UKA trial corpus states no licence to pass it on. Ask its authors, Michael Wand, Matthias Janke "
             "and Tanja Schultz of the Cognitive Systems Lab, then run `myodb ingest` on its folder. "
             "`myodb fetch uka-sample` gives five of its utterances."
+        )
+    if name.startswith("ninapro"):
+        raise MyodbError(
+            "NinaPro's authors publish it on their own site, and not at a commit that can be pinned. "
+            "Download its .mat files there, then run `myodb ingest` on their folder: they need no flags."
         )
     raise UsageError(f"There is no public corpus '{name}'. {suggest(name, (corpus.name for corpus in CATALOGUE))}")

@@ -18,6 +18,7 @@ from .catalogue import PublicCorpus
 GITHUB = "https://raw.githubusercontent.com"
 RETRIES = 2
 _CONNECTIONS = 4
+_LISTING = "metadata.csv"
 
 
 def download(corpus: PublicCorpus, folder: Path, progress: Callable[[str, int, int], None]) -> int:
@@ -41,6 +42,9 @@ def download(corpus: PublicCorpus, folder: Path, progress: Callable[[str, int, i
         pool.shutdown(cancel_futures=True)
     for name, path in zip(names, cached, strict=True):
         _place(path, folder / name)
+    if corpus.listing and not (folder / _LISTING).exists():  # The user may have edited it since.
+        with new_file(folder / _LISTING) as draft:
+            draft.write_text(corpus.listing, encoding="utf-8")
     return len(names)
 
 
