@@ -51,7 +51,7 @@ def find_sources(root: Path, settings: CorpusSettings, only: Path | None = None)
         found = [path for path in _walk(only, set()) if not _is_excluded(root, path, settings)]
         strays = [Source(root, path, format=STRAY) for path in found if _STRAY_FILE.fullmatch(path.name)]
         files = [path for path in found if not _STRAY_FILE.fullmatch(path.name)]
-    folders = Folders(root)
+    folders = Folders(root, lambda path: _is_excluded(root, path, settings))
     sources = with_lists([*_sources(files, folders, settings), *strays], folders, settings, whole=only == root)
     return sorted(with_target_files(sources, folders), key=lambda source: source.path.parts)
 

@@ -14,8 +14,9 @@ from .source_file import SourceFile
 class Folders:
     """Directory listings, each made once, for finding a file's companions without opening anything."""
 
-    def __init__(self, root: Path) -> None:
+    def __init__(self, root: Path, is_excluded: Callable[[Path], bool] = lambda _: False) -> None:
         self.root = root
+        self.is_excluded = is_excluded
         self._names: dict[Path, dict[str, str]] = {}
 
     def names(self, folder: Path) -> dict[str, str]:
@@ -32,6 +33,11 @@ class Folders:
         names, name = self.names(folder), name.lower()
         found = names.get(name) or names.get(f"{name}.gz")
         return folder / found if found else None
+
+    def find_unless_excluded(self, folder: Path, name: str) -> Path | None:
+        """For a companion that is used without being asked for, so that `exclude` can turn it off."""
+        found = self.find(folder, name)
+        return None if found is None or self.is_excluded(found) else found
 
 
 class Order(IntEnum):

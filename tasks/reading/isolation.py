@@ -86,15 +86,13 @@ def read_isolated(read: Reader, file: SourceFile, format_name: str) -> list[Reco
     except BaseException:
         helper.stop()
         raise
-    if isinstance(answer, tuple | MyodbError):
+    if answer is not None:
         _idle.put(helper)
-    else:
-        helper.stop()  # After a failure, a library's state cannot be trusted.
-    if isinstance(answer, tuple):
+        if isinstance(answer, Exception):
+            raise answer
         recordings, file.reading.issues = answer
         return recordings
-    if isinstance(answer, Exception):
-        raise answer
+    helper.stop()
     ran_out_of_time = hasattr(signal, "SIGXCPU") and helper.process.returncode == -signal.SIGXCPU
     fate = f"was stopped after {request.cpu_seconds} s" if ran_out_of_time else "crashed"
     raise file.refusal("damaged", f"the {format_name} reader {fate} on it. {_REMEDY}")
@@ -111,7 +109,7 @@ def _idle_helper() -> _Helper | None:
 
 
 @atexit.register
-def _stop_helpers() -> None:
+def stop_helpers() -> None:
     while helper := _idle_helper():
         helper.stop()
 
@@ -140,11 +138,13 @@ def _answer(request: _Request) -> tuple[list[Recording], list[Issue]] | Exceptio
         with np.errstate(all="ignore"):
             return request.read(file), file.reading.issues
     except MyodbError as refusal:
-        return refusal.with_traceback(None)
+        return refusal
     except MemoryError:
         allowed = f"{request.memory_bytes >> 20:,} MiB"
         return file.refusal("too_large", f"needs over {allowed} of memory, the limit for its size. {_REMEDY}")
     except Exception as error:  # Libraries report damage with whatever exception they run into.
+        if isinstance(error, OSError) and error.errno:  # A disk's fault, which may pass.
+            return OSError(error.errno, error.strerror)
         cause = " ".join(str(error).split())[:100].rstrip(".") or type(error).__name__
         return file.refusal("damaged", f"could not be read ({cause}). {_REMEDY}")
     finally:

@@ -92,7 +92,7 @@ def _usual_lists(sources: list[Source], folders: Folders) -> list[Path]:
     """Outer folders first, so that a nearer list has the last word."""
     homes = {source.path.parent for source in sources}
     above = {folder for home in homes for folder in (home, *home.parents) if folder.is_relative_to(folders.root)}
-    paths = [folders.find(folder, name) for folder in sorted(above) for name in _USUAL_NAMES]
+    paths = [folders.find_unless_excluded(folder, name) for folder in sorted(above) for name in _USUAL_NAMES]
     return [path for path in paths if path and path.suffix != ".gz" and path.is_file()]
 
 

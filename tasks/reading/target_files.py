@@ -36,7 +36,8 @@ def with_target_files(sources: list[Source], folders: Folders) -> list[Source]:
         folder = source.path.parent
         if folder not in by_folder:
             paths = (folder / name for name in folders.names(folder).values() if _TARGET_FILE.fullmatch(name))
-            by_folder[folder] = [path for path in paths if path not in strays and _could_hold_samples(path)]
+            unclaimed = (path for path in paths if path not in strays and not folders.is_excluded(path))
+            by_folder[folder] = list(filter(_could_hold_samples, unclaimed))
         is_recording = source.format != STRAY and not _TARGET_FILE.fullmatch(source.path.name)
         own = [path for path in by_folder[folder] if is_recording and _serves(path, source.path)]
         if own:

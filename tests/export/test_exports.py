@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import edfio
@@ -14,12 +15,14 @@ from praatio import textgrid
 
 from myodb import MyodbError
 from myodb.schemas.recording import Channel, Recording, Segment, Stream
+from myodb.schemas.settings import CorpusSettings
 from myodb.tasks.export.bdf import write_bdf
 from myodb.tasks.export.bids import Facts, write_bids
 from myodb.tasks.export.tables import read_table, write_frame, write_windows
 from myodb.tasks.export.textgrid import write_textgrids
 from myodb.tasks.ingest import store_recordings
 from myodb.tasks.jobs import run_job
+from myodb.tasks.reading import read_path
 from myodb.tasks.signal.features import feature_job
 from myodb.tasks.signal.features.spec import FeatureSpec
 from myodb.warehouse.api import Warehouse
@@ -37,9 +40,18 @@ def wh(tmp_path_factory):
     volts = np.sin(np.arange(777.0))[:, None] * [1e-4, 90]
     volts[10:15, 0] = np.nan
     long_names = [Channel("Mini sensor 10: EMG 10", "emg", "µV"), Channel("Mini sensor 10: EMG angle", "angle", "°")]
+    force = Stream(
+        "aux",
+        np.array([[0.1, np.nan], [-1e-9, 3.0]]),
+        500.0,
+        [Channel("Force", "other", "N"), Channel("knee", "angle")],
+    )
+    slow = Stream("100hz", COUNTS[:200, :1], 100.0, [Channel("jaw")], "assumed")
+    takes = [Segment("label", "n/a", 0, 10, True, "marker", 4), Segment("label", "fist", 10, 1000, repetition=5)]
     recordings = [
         Recording("../up/a", [counts, audio], words, subject="P_1", session="1", mode="silent speech"),
-        Recording("b", [counts], subject="P1", session="1"),
+        Recording("b", [counts, slow, force], takes, "P1", "1", "Recording", "-x", "go on", "dev", "F", 3),
+        Recording("b2", [counts], subject="P1", session="1"),
         Recording("c", [Stream("emg", volts, 1259.259, long_names)]),
     ]
     warehouse = Warehouse(tmp_path_factory.mktemp("export"))
@@ -48,7 +60,7 @@ def wh(tmp_path_factory):
 
 
 def test_parquet_is_exact_and_csv_runs_no_formula(wh, tmp_path):
-    segments = read_table(wh, "segments", "lab")
+    segments = read_table(wh, "segments", "lab").filter(tier="word")
     write_frame(segments, tmp_path / "s.parquet")
     write_frame(segments, tmp_path / "s.csv")
     assert pl.read_parquet(tmp_path / "s.parquet")["label"].to_list() == ['=say "não"', "over"]
@@ -77,7 +89,7 @@ def test_windows_load_without_pickle(wh, tmp_path):
 
 def test_textgrids_stay_in_their_folder_and_keep_overlaps(wh, tmp_path):
     write_textgrids(wh, "lab", tmp_path / "grids")
-    [path] = tmp_path.rglob("*.TextGrid")
+    [path] = tmp_path.rglob("a.TextGrid")
     assert path.relative_to(tmp_path).as_posix() == "grids/_/up/a.TextGrid"
     grid = textgrid.openTextgrid(str(path), includeEmptyIntervals=False)
     assert [tuple(tier.entries[0]) for tier in grid.tiers] == [(0.2, 0.8, '=say "não"'), (0.6, 1.0, "over")]
@@ -105,6 +117,31 @@ def test_bids_keeps_counts_exactly_and_says_what_it_could_not_hold(wh, tmp_path)
     gap = pl.read_csv(next(tmp_path.glob("sub-unknown/**/*_events.tsv")), separator="\t")
     assert (gap["tier"].item(), round(gap["duration"].item() * 1259.259)) == ("missing", 5)
     assert {"Missing samples", "Audio was"} <= {" ".join(note.split()[:2]) for note in notes}
+
+
+def test_bids_comes_back_equal(wh, tmp_path):
+    write_bids(wh, "lab", tmp_path, FACTS)
+    found = {r.recording_id: r for reading in read_path(tmp_path, CorpusSettings()) for r in reading.recordings}
+    stored = list(wh.recordings("lab"))
+    assert sorted(found) == [recording.recording_id for recording in stored]
+    for before in stored:
+        after = found[before.recording_id]
+        assert replace(after, streams=[]) == replace(before, streams=[])
+        for old, new in zip((s for s in before.streams if s.name != "audio"), after.streams, strict=True):
+            assert replace(new, samples=None) == replace(old, samples=None)
+            is_exact = old.name == "aux" or old.samples.dtype.kind == "i"
+            np.testing.assert_allclose(new.samples, old.samples, rtol=0, atol=0 if is_exact else 90 * 2**-22)
+
+
+def test_bids_numbers_as_runs_only_the_takes_of_one_setup(wh, tmp_path):
+    write_bids(wh, "lab", tmp_path, FACTS)
+    assert sorted(path.name for path in tmp_path.rglob("*.bdf")) == [
+        "sub-P1_ses-1_task-silentspeech_acq-2ch500Hz_run-001_emg.bdf",
+        "sub-P1x2_ses-1_task-Recording_acq-3ch500Hz_run-001_recording-100hz_emg.bdf",
+        "sub-P1x2_ses-1_task-Recording_acq-3ch500Hz_run-001_recording-emg_emg.bdf",
+        "sub-P1x2_ses-1_task-recordingx2_acq-2ch500Hz_run-001_emg.bdf",
+        "sub-unknown_ses-unknown_task-recordingx2_acq-1ch1259p26Hz_run-001_emg.bdf",
+    ]
 
 
 def validator_errors(folder):

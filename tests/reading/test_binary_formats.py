@@ -122,6 +122,7 @@ def test_wfdb_samples_are_counts_less_baseline_over_gain(tmp_path, read, counts,
     assert (reading.main.sample_rate_hz, reading.main.channels[0].unit, reading.warnings) == (rate, "µV", set())
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
 def test_wfdb_as_its_library_writes_it(tmp_path):
     import wfdb
 

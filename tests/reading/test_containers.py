@@ -12,6 +12,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from myodb.schemas.errors import RefusedFile
+
 FILES = runpy.run_path(Path(__file__).with_name("binary_files.py"))
 CONTAINERS, cells, hdf5, mat5, npy, npz = map(FILES.get, ("CONTAINERS", "cells", "hdf5", "mat5", "npy", "npz"))
 
@@ -29,8 +31,6 @@ def container(request, read):
 
 @pytest.fixture
 def refused(container):
-    from myodb.schemas.errors import RefusedFile
-
     def refused(tree, **options):
         with pytest.raises(RefusedFile) as caught:
             container(tree, **options)
@@ -144,9 +144,14 @@ def test_a_target_may_have_a_rate_of_its_own(container):
 
 TAKES = {
     "cells": {"emg": cells(EMG, OTHER[:150]), "force": cells(FORCE, -FORCE[:150]), "labels": np.array([4, 5])},
-    "structs": {"d": cells({"emg": EMG, "force": FORCE, "label": 4}, {"emg": OTHER[:150], "force": -FORCE[:150], "label": 5})},
-    "groups": {"a": {"emg": EMG, "force": FORCE, "class": "4"}, "b": {"emg": OTHER[:150], "force": -FORCE[:150], "class": "5"}},
-}  # fmt: skip
+    "structs": {
+        "d": cells({"emg": EMG, "force": FORCE, "label": 4}, {"emg": OTHER[:150], "force": -FORCE[:150], "label": 5})
+    },
+    "groups": {
+        "a": {"emg": EMG, "force": FORCE, "class": "4"},
+        "b": {"emg": OTHER[:150], "force": -FORCE[:150], "class": "5"},
+    },
+}
 
 
 @pytest.mark.parametrize("case", TAKES)

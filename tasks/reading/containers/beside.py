@@ -90,7 +90,10 @@ def _chosen(file: SourceFile, arrays: list[Variable], wanted: str | None, by_nam
     for array in arrays:
         if roles.plain(wanted) in (array.plain, roles.plain(array.path), roles.plain(array.steps[-1])):
             return array
-    hint = suggest(wanted, [array.path for array in arrays]) if arrays else "No other array is that long."
+    if not arrays:  # The setting may be meant for the corpus's tables.
+        file.warn("unknown_column", f"has no array '{wanted}', nor any other with a value for each sample.")
+        return None
+    hint = suggest(wanted, [array.path for array in arrays])
     raise file.refusal("unknown_column", f"has no array '{wanted}' with a value for each sample. {hint}")
 
 

@@ -216,7 +216,10 @@ def _with_other_muscles(container: Container, take: Take) -> Take:
     names, samples = [variable.title for variable in columns], [variable.values for variable in columns]
     channels = describe_channels(names, [None] * len(names), samples=samples)
     judged = [variable for variable, channel in zip(columns, channels, strict=True) if channel.kind == "emg"]
-    return Take(take.members + [variable for variable in judged if variable not in take.members])
+    members = {*take.members, *judged}
+    if len(members) == len(take.members):
+        return take
+    return Take(_in_order([variable for variable in container.variables if variable in members]))
 
 
 def _is_another_column(container: Container, variable: Variable, first: Variable) -> bool:

@@ -8,9 +8,11 @@ value for each sample, and a JSON file of the same name may give its rate, label
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ....schemas.errors import RefusedFile
 from ....schemas.recording import Recording
 from ..channel_names import numbered
 from ..containers.assembly import assemble
@@ -21,13 +23,14 @@ from ..containers.windows import per_window, recordings_of_windows
 from ..format import Folders, Format, Order
 from ..json_files import read_json
 from ..rates import choose_rate
-from ..source import Source, companion_source
+from ..source import Issue, Source, companion_source
 from ..source_file import SourceFile, without_extensions
 
 _ROLE = re.compile(r"(?P<before>(?:.*?[_ .-])??)(?P<role>x|y|groups)(?P<after>(?:[_ .-].*)?\.npy)(\.gz)?", re.I)
 
 
 def group(files: list[Path], folders: Folders) -> Iterator[Source]:
+    found = set(files)
     for path in files:
         if not path.name.lower().endswith((".npy", ".npy.gz")):
             continue
@@ -37,9 +40,10 @@ def group(files: list[Path], folders: Folders) -> Iterator[Source]:
             if windows:
                 yield Source(folders.root, windows, tuple(filter(None, others)), format=FORMAT.name)
                 continue
-        if sidecar := folders.find(path.parent, f"{without_extensions(path.name)}.json"):
+        if sidecar := folders.find_unless_excluded(path.parent, f"{without_extensions(path.name)}.json"):
             yield Source(folders.root, path, (sidecar,), format=FORMAT.name)
-            yield companion_source(folders.root, sidecar)
+            if sidecar in found:
+                yield companion_source(folders.root, sidecar)
 
 
 def detect(file: SourceFile) -> bool:
@@ -51,7 +55,7 @@ def read(file: SourceFile) -> list[Recording]:
     if not values.dtype.names and (values.dtype.kind not in "iuf" or not 1 <= values.ndim <= 3):
         raise file.refusal("bad_shape", f"holds {values.dtype} of shape {values.shape}, not samples or windows.")
     named = ((_ROLE.fullmatch(path.name), path) for path in file.source.companions)
-    roles = {found["role"].lower(): file.companion(path) for found, path in named if found}
+    roles = {match["role"].lower(): file.companion(path) for match, path in named if match}
     if values.ndim == 3 and not values.dtype.names:
         return _windows(file, values, roles)
     collector = Collector(file)
@@ -65,8 +69,17 @@ def read(file: SourceFile) -> list[Recording]:
         collector.add(("labels" if role == "y" else role,), per_sample)
     for path in file.source.companions:
         if ".json" in path.name.lower():
-            collector.add(("info",), read_json(file.companion(path)))
+            collector.add(("info",), _facts(file.companion(path)))
     return assemble(file, Container(collector))
+
+
+def _facts(sidecar: SourceFile) -> dict[str, Any]:
+    """The array is whole without them."""
+    try:
+        return read_json(sidecar)
+    except RefusedFile as refusal:
+        sidecar.reading.issues.append(Issue("warning", refusal.code, refusal.message))
+        return {}
 
 
 def _windows(file: SourceFile, values: np.ndarray, roles: dict[str, SourceFile]) -> list[Recording]:

@@ -33,15 +33,18 @@ _MOST_HEADER_BYTES = 1 << 20
 
 
 def group(files: list[Path], folders: Folders) -> Iterator[Source]:
-    homes = set()
+    homes: set[Path] = set()
+    claimed: set[Path] = set()
     for path in files:
         if _is_header(path):
             source = _source(path, folders)
             homes |= {path.parent, *path.parents}
+            claimed |= set(source.companions)
             yield source
-            yield from (companion_source(folders.root, companion) for companion in source.companions)
     for path in files if homes else ():
-        if path.parent in homes and (path.name.lower() in _INDEXES or path.suffix == ".xws"):
+        if path in claimed:
+            yield companion_source(folders.root, path)
+        elif path.parent in homes and (path.name.lower() in _INDEXES or path.suffix == ".xws"):
             yield Source(folders.root, path, context={"reason": "describes the corpus"}, format=STRAY)
     is_named_directly = len(files) == 1 and files[0].suffix.lower() == ".dat"
     if is_named_directly and (header := folders.find(files[0].parent, f"{files[0].stem}.hea")):
