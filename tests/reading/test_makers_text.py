@@ -91,6 +91,15 @@ def test_biopac_with_a_slower_channel(read, timed, placed):
     np.testing.assert_array_equal(reading.recording.streams[1].samples[:, 0], VALUES[:10, 1])
 
 
+def test_columns_that_a_user_added_or_moved(read):
+    vicon = "Devices\n1000\nby hand\n,,,EMG\nremark,Sub Frame,Frame,VL\n,,,V\n"
+    noraxon = "type,begin_time,frequency\nrecord,0,1000\nby hand\nremark,time,time,VL\n,s,s,V\n"
+    for header in (vicon, noraxon):
+        reading = read(header + lines(["ok", i % 2, 1 + i // 2, VALUES[i, 0]] for i in range(30)))
+        assert (reading.main.channels, shapes(reading)) == ([("VL", "emg", "V")], [(1000, 30, 1)])
+        assert "left out 1 column without numbers: remark" in reading.issues[0].message
+
+
 def test_headers_that_claim_too_much(read, refusal):
     assert refusal("1 msec/sample\n999999999 channels\nEMG\nmV\nCH1\n1.5\n").code == "too_many_channels"
     header = 'type,name,begin_time,frequency,count,units\nsignal,Grip,0,{},999999999999,N\n\n"time","value"\n'

@@ -38,6 +38,11 @@ def test_a_first_row_with_empty_cells_is_a_row(read, missing):
     assert np.flatnonzero(np.isnan(reading.main.samples)).tolist() == missing
 
 
+def test_a_first_row_with_a_bad_number_keeps_its_place(read):
+    reading = read("a,b\n1.5,about 81\n" + lines(NOISE[:, :2]), rate=100)
+    np.testing.assert_array_equal(reading.main.samples[:2], [[1.5, np.nan], NOISE[0, :2]])
+
+
 def test_line_breaks_in_quoted_cells(read):
     rows = [[*NOISE[i, :2], '"fist\nheld"' if 5 <= i < 200 else "rest"] for i in range(300)]
     rows[250][0] = "oops"

@@ -199,6 +199,8 @@ def _role_by_name(name: str, column: np.ndarray) -> str | None:
     plain = words(name)
     if _LABEL.fullmatch(plain):
         return "label"
+    if plain in ("sub frame", "subframe"):  # It wraps too often to be known by its values.
+        return "counter"
     if _REPETITION.fullmatch(plain) and holds_repetitions(column):
         return "repetition"
     role = "time" if _TIME.fullmatch(plain) else "counter" if _COUNTER.fullmatch(plain) else None

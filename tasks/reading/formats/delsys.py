@@ -97,7 +97,7 @@ def _columns_and_table(file: SourceFile) -> tuple[list[_Column], Table]:
 
 
 def _api_header(file: SourceFile) -> tuple[list[_Column], int] | None:
-    """Every heading holds a rate or is a channel's times. A sensor's name stands above its first column."""
+    """The headings hold a rate or are a channel's times. A sensor's name stands above its first column."""
     if not _API_EMG.search(file.head) or _EMGWORKS_HEADER.search(file.head):
         return None
     above: list[str] = []
@@ -105,7 +105,8 @@ def _api_header(file: SourceFile) -> tuple[list[_Column], int] | None:
         headings = line.cells
         rated = [_API_HEADING.fullmatch(heading) for heading in headings]
         is_time = [_TIME.fullmatch(words(heading)) is not None for heading in headings]
-        if any(rated) and all(found or time for found, time in zip(rated, is_time, strict=True)):
+        has_only_those = all(found or time for found, time in zip(rated, is_time, strict=True))
+        if any(rated) and (has_only_those or len({found[2] for found in rated if found}) > 1):
             columns = []
             for sensor, heading, found in zip(carried_right(above, len(headings)), headings, rated, strict=True):
                 name = ": ".join(filter(None, (sensor, found[1]))) if found else heading

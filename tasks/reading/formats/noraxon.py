@@ -9,18 +9,18 @@ from itertools import islice
 
 import numpy as np
 
-from ....schemas.recording import LEFT_OUT, MAIN_STREAM, OtherColumn, Recording, Segment, Stream
+from ....schemas.recording import MAIN_STREAM, OtherColumn, Recording, Segment, Stream
 from ..channel_names import describe_channels, split_unit, words
 from ..format import Format
 from ..rates import choose_rate
 from ..source_file import SourceFile
-from ..text.header import Line, check_sample_count, header_number, lines_from
-from ..text.section import section_of
-from ..text.table import Table, is_empty, is_text, read_table
+from ..text.header import Line, check_sample_count, header_number, leave_out, lines_from, table_under
+from ..text.table import Table, is_empty, is_text
 from .delimited_columns import label_text
 
 _KEYS = re.compile(rb'^[ "]*type[ "]*[,;\t].*begin_time.*frequency', re.MULTILINE)
 _EVENTS = ("activity", "activities", "marker", "markers")
+_TIMES = ("time", "time s")
 _HEADER_LINES = 20
 
 
@@ -32,34 +32,29 @@ def read(file: SourceFile) -> list[Recording]:
     about, headings = _header(file)
     names = headings.cells
     events = [position for position, name in enumerate(names) if words(name) in _EVENTS]
-    section = section_of(file, headings.end, is_all_rows=True)
-    table = read_table(file, section, keep_text=lambda position, _: position in events)
-    if len(table.columns) > len(names):
-        raise file.refusal("bad_columns", f"heads {len(names)} columns but has {len(table.columns)}. Export it again.")
-    table = table.headed(names)
+    table = table_under(file, headings, keep_text=lambda position, _: position in events)
     if (count := header_number(about.get("count", ""))) is not None:
         check_sample_count(file, len(table.columns[0]), count)
-    others = dict.fromkeys(events, ("label", "the format's layout"))
-    others |= {
-        position: ("time", "its name") for position, name in enumerate(names) if words(name) in ("time", "time s")
-    }
-    for position in sorted(set(range(len(names))) - set(others)):
-        if is_empty(table.columns[position]):
-            file.warn("empty_column", f"column {names[position] or position + 1} is empty and was left out.")
-            others[position] = LEFT_OUT, "empty"
-    stream = _stream(file, table, [position for position in range(len(names)) if position not in others], about)
+    times = [position for position, name in enumerate(names) if words(name) in _TIMES]
+    rest = [position for position in range(len(names)) if position not in (*times, *events)]
+    blank = [position for position in rest if is_text(table.columns[position]) or is_empty(table.columns[position])]
+    others = [OtherColumn(names[position], "time", "its name") for position in times]
+    others += [OtherColumn(names[position], "label", "its name") for position in events]
+    others += leave_out(file, [names[position] or str(position + 1) for position in blank], "without numbers")
+    stream = _stream(file, table, [position for position in rest if position not in blank], about)
     segments = [segment for position in events for segment in _segments(names[position], table.columns[position])]
-    other_columns = [OtherColumn(names[position], *why) for position, why in sorted(others.items())]
-    return [Recording(file.recording_id, [stream], segments, other_columns=other_columns)]
+    return [Recording(file.recording_id, [stream], segments, other_columns=others)]
 
 
 def _header(file: SourceFile) -> tuple[dict[str, str], Line]:
     """The record's values by key, and the row of headings."""
     lines = list(islice(lines_from(file), _HEADER_LINES))
-    for keys, values, headings in zip(lines, lines[1:], lines[2:], strict=False):
-        if _KEYS.match(keys.text.lower().encode()):
-            return dict(zip((key.lower() for key in keys.cells), values.cells, strict=False)), headings
-    raise file.refusal("bad_header", "its Noraxon header is cut short or damaged. Export it again.")
+    at = next((i for i, line in enumerate(lines) if _KEYS.match(line.text.lower().encode())), len(lines))
+    below = lines[at + 2 :]
+    if not below:
+        raise file.refusal("bad_header", "its Noraxon header is cut short or damaged. Export it again.")
+    headings = next((line for line in below if any(words(cell) in _TIMES for cell in line.cells)), below[0])
+    return dict(zip(map(str.lower, lines[at].cells), lines[at + 1].cells, strict=False)), headings
 
 
 def _stream(file: SourceFile, table: Table, signals: list[int], about: dict[str, str]) -> Stream:
@@ -69,7 +64,7 @@ def _stream(file: SourceFile, table: Table, signals: list[int], about: dict[str,
     for position in signals:
         name, unit = split_unit(table.names[position] or f"ch{position}")
         names.append(about.get("name") or name if name.lower() == "value" else name)
-        units.append(unit or about.get("units"))
+        units.append(unit or table.units[position] or about.get("units"))
     samples = table.numbers(file, signals)
     rate = choose_rate(file, stated=header_number(about.get("frequency", "")))
     return Stream(MAIN_STREAM, samples, rate.hz, describe_channels(names, units, samples=samples), rate.origin)
@@ -82,7 +77,7 @@ def _segments(heading: str, column: np.ndarray) -> list[Segment]:
     if words(heading).startswith("marker"):
         return [Segment("marker", label, row, row + 1) for row, label in named]
     starts = [(row, label) for i, (row, label) in enumerate(named) if not i or named[i - 1] != (row - 1, label)]
-    if [label for _, label in starts] in ([], ["Activity"]):
+    if [words(label) for _, label in starts] in ([], ["activity"]):
         return []
     stops = [*(row for row, _ in starts[1:]), len(column)]
     return [Segment("label", label, row, stop) for (row, label), stop in zip(starts, stops, strict=True)]

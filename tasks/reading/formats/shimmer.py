@@ -5,20 +5,16 @@ four rows: device, signal, `CAL` or `RAW`, and unit. Neither states the rate, so
 """
 
 import re
-from itertools import islice
+from itertools import islice, pairwise
 
 from ....schemas.recording import Channel, Recording
 from ..channel_names import describe_channels, explained
 from ..format import Format
-from ..kinds.units import means_no_unit
 from ..source_file import SourceFile
-from ..text.cells import is_number
-from ..text.header import lines_from
-from ..text.section import section_of
-from ..text.table import read_table
+from ..text.header import Line, lines_from, table_under
 from .delimited import table_recording
 
-_CONSENSYS = re.compile(rb'_timestamp\w*_(un)?cal[ "]*[,;\t].*_(un)?cal\b')
+_CONSENSYS = re.compile(rb"_timestamp\w*_(un)?cal\b")
 _CAPTURE = re.compile(rb'time ?stamp.*\n([ "]*(raw|cal|uncal)[ "]*[,;\t\n]){2}')
 _STAGE = re.compile(r"(.*)_(cal|uncal|raw)", re.IGNORECASE)
 _DEVICE = re.compile(r"(.*?_)(system_)?time ?stamp", re.IGNORECASE)
@@ -31,29 +27,26 @@ def detect(file: SourceFile) -> bool:
 
 
 def read(file: SourceFile) -> list[Recording]:
-    names, units, rows_start = _header(file)
-    table = read_table(file, section_of(file, rows_start, is_all_rows=True))
-    if len(table.columns) > len(names):
-        raise file.refusal("bad_columns", f"heads {len(names)} columns but has {len(table.columns)}. Export it again.")
-    units = ["" if means_no_unit(unit) else unit.rstrip("*") for unit in units]
-    recording = table_recording(file, table.headed(names, units))
+    names, last_heading = _header(file)
+    table = table_under(file, last_heading)
+    table.names = names
+    recording = table_recording(file, table)
     devices = tuple(found[1] for name in names if (found := _DEVICE.match(name)))
     recording.main.channels = _channels(recording, devices)
     return [recording]
 
 
-def _header(file: SourceFile) -> tuple[list[str], list[str], int]:
-    """The names, the units, and the byte at which the rows begin."""
+def _header(file: SourceFile) -> tuple[list[str], Line]:
+    """The names, and the last of the lines that they come from."""
     lines = list(islice(lines_from(file), _HEADER_LINES))
-    for at, line in enumerate(lines[:-1]):
-        names, below = line.cells, lines[at + 1]
+    for at, (line, below) in enumerate(pairwise(lines)):
+        names, stages = line.cells, below.cells
         if len(names) < 2 or not re.search("time ?stamp", line.text, re.IGNORECASE):
             continue
-        if len(below.cells) == len(names) and {cell.lower() for cell in below.cells} <= {"raw", "cal", "uncal"}:
-            devices = lines[at - 1].cells if at and len(lines[at - 1].cells) == len(names) else [""] * len(names)
-            names = ["_".join(filter(None, parts)) for parts in zip(devices, names, below.cells, strict=True)]
-            line, below = below, lines[min(at + 2, len(lines) - 1)]
-        return (names, [], line.end) if any(map(is_number, below.cells)) else (names, below.cells, below.end)
+        if len(stages) != len(names) or not {stage.lower() for stage in stages} <= {"raw", "cal", "uncal"}:
+            return names, line
+        devices = lines[at - 1].cells if at and len(lines[at - 1].cells) == len(names) else [""] * len(names)
+        return ["_".join(filter(None, parts)) for parts in zip(devices, names, stages, strict=True)], below
     raise file.refusal("bad_header", "has no Shimmer header with a timestamp column. Export it again.")
 
 

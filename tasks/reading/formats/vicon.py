@@ -7,13 +7,13 @@ units. An `Events` section lists instants, such as foot strikes, in seconds from
 
 import re
 from collections import Counter
-from itertools import islice, pairwise, takewhile
+from itertools import compress, islice, pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from ....schemas.recording import LEFT_OUT, Kind, OtherColumn, Recording
-from ..channel_names import describe_channels, explained, unique
+from ....schemas.recording import Kind, OtherColumn, Recording
+from ..channel_names import describe_channels, explained, unique, words
 from ..format import Format
 from ..kinds.units import kind_of_unit
 from ..label_files import Interval, place_intervals
@@ -22,16 +22,16 @@ from ..rates import Rate, checked_rate, choose_rate
 from ..source_file import SourceFile
 from ..streams import Trace, streams_by_rate
 from ..text.cells import carried_right, is_number
-from ..text.header import header_number, lines_from
-from ..text.section import section_of
-from ..text.table import is_empty, read_table
+from ..text.header import header_number, leave_out, lines_from, table_under
+from ..text.table import is_empty, is_text
 
 _TITLE = re.compile(
     rb'^[ "]*(devices|trajectories|model outputs|joints|segments|events|gait cycle parameters|analysis)[ ",;\t]*$',
     re.MULTILINE | re.IGNORECASE,
 )
-_FRAME_HEADINGS = re.compile(rb'^[ "]*frame[ "]*[,;\t][ "]*sub ?frame', re.MULTILINE)
-_FRAME_COLUMNS = 2
+_RATE_LINE = re.compile(rb'[\s",;]*\d+([.,]\d+)?[ ",;\t]*\n')
+_COUNTERS = ("frame", "sub frame", "subframe")
+_HEADER_LINES = 12
 _LISTS = ("events", "gait cycle parameters", "analysis")
 
 
@@ -45,14 +45,13 @@ class _Column(NamedTuple):
 
 
 def detect(file: SourceFile) -> bool:
-    if b"frame" not in file.head and b"context" not in file.head:
-        return False
-    return _TITLE.search(file.head) is not None and (b"context" in file.head or bool(_FRAME_HEADINGS.search(file.head)))
+    title = _TITLE.search(file.head)
+    return title is not None and _RATE_LINE.match(file.head, title.end()) is not None
 
 
 def read(file: SourceFile) -> list[Recording]:
     columns: list[_Column] = []
-    events: list[Interval] = []
+    events: list[tuple[str, float]] = []
     starts_s: list[float] = []
     titles = list(_TITLE.finditer(file.text))
     for title, (_, stop) in zip(titles, pairwise([*(t.start() for t in titles), len(file.text)]), strict=True):
@@ -70,59 +69,49 @@ def read(file: SourceFile) -> list[Recording]:
         raise file.refusal("no_signals", "has no Vicon section with samples. Export it again, with its devices.")
     streams = streams_by_rate(_traces(columns))
     choose_rate(file, stated=streams[0].sample_rate_hz)
-    events = [
-        event._replace(start_s=event.start_s - starts_s[0], stop_s=event.stop_s - starts_s[0]) for event in events
-    ]
+    intervals = [Interval("event", label, at_s - starts_s[0], at_s - starts_s[0]) for label, at_s in events]
     frames = [OtherColumn(name, "counter", "the format's layout") for name in ("Frame", "Sub Frame")]
-    segments = place_intervals(file, events, streams[0], "corpus")
+    segments = place_intervals(file, intervals, streams[0], "corpus")
     return [Recording(file.recording_id, streams, segments, other_columns=frames + left_out)]
 
 
 def _section(file: SourceFile, name: str, start: int, stop: int) -> tuple[list[_Column], float]:
     """Its columns, and the time of its first row in the trial."""
-    lines = [line for line in islice(lines_from(file, start), 5) if line.start < stop]
-    at = next((i for i, line in enumerate(lines) if _FRAME_HEADINGS.match(line.text.lower().encode())), 0)
+    lines = [line for line in islice(lines_from(file, start), _HEADER_LINES) if line.start < stop]
+    at = next((i for i, line in enumerate(lines) if "frame" in map(words, line.cells)), 0)
     hz = header_number(lines[0].whole) if at else None
     if hz is None:
         raise file.refusal("bad_header", f"its section '{name}' lacks its rate or its headings. Export it again.")
-    components, below = lines[at].cells, lines[at + 1 :]
-    units = below.pop(0).cells if below and not any(map(is_number, below[0].cells[:1])) else []
-    if not below or len(components) <= _FRAME_COLUMNS:
+    if not any(is_number(cell) for line in lines[at + 1 :] for cell in line.cells):
         file.warn("empty_section", f"its section '{name}' has no samples.")
         return [], 0
-    table = read_table(file, section_of(file, below[0].start, stop, is_all_rows=True), ragged=name != "devices")
-    if len(table.columns) > len(components):
-        raise file.refusal(
-            "bad_columns", f"its section '{name}' heads {len(components)} columns but has more. Export it again."
-        )
-    table = table.headed(components, units)
-    values = table.numbers(file, list(range(len(components)))).T
-    groups = carried_right(lines[at - 1].cells if at > 1 else [], len(components))
+    table = table_under(file, lines[at], stop, ragged=name != "devices")
+    groups = carried_right(lines[at - 1].cells if at > 1 else [], len(table.names))
     rate = Rate(checked_rate(file, hz), "stated")
-    described = zip(groups, table.names, table.units, values, strict=True)
-    return [_Column(name, *column, rate) for column in described][_FRAME_COLUMNS:], _start_s(values[0], values[1], hz)
+    counters = [position for position, heading in enumerate(table.names) if words(heading) in _COUNTERS]
+    described = zip(groups, table.names, table.units, table.columns, strict=True)
+    columns = [_Column(name, *column, rate) for position, column in enumerate(described) if position not in counters]
+    counters.sort(key=lambda position: words(table.names[position]) != "frame")
+    return columns, _first_sample(table.numbers(file, counters)) / hz
 
 
-def _start_s(frames: np.ndarray, sub_frames: np.ndarray, hz: float) -> float:
-    first_sample = (frames[0] - 1) * (np.nan_to_num(sub_frames).max() + 1) + sub_frames[0]
-    return float(np.nan_to_num(first_sample / hz))
+def _first_sample(counters: np.ndarray) -> float:
+    """counters: (time, 2) frames from 1 and sub-frames from 0, or only the frames."""
+    frames, sub_frames = np.nan_to_num(counters[:, 0]), np.nan_to_num(counters[:, 1:]).sum(axis=1)
+    return float((frames[0] - 1) * (sub_frames.max() + 1) + sub_frames[0])
 
 
 def _kept(file: SourceFile, columns: list[_Column]) -> tuple[list[_Column], list[OtherColumn]]:
     """Without markers that were never seen. A full body model can pass the limit on channels; the devices stay."""
-    filled = [column for column in columns if not is_empty(column.values)]
-    causes = {"they are empty": [column for column in columns if is_empty(column.values)]}
-    if len(filled) > MAX_CHANNELS:
-        causes[f"a recording holds {MAX_CHANNELS:,} channels"] = [c for c in filled if c.section != "devices"]
-        filled = [column for column in filled if column.section == "devices"]
-    left_out = []
-    for cause, lost in causes.items():
-        if lost:
-            file.warn(
-                "column_left_out", f"{len(lost):,} column(s), first {_full_name(lost[0])}, were left out: {cause}."
-            )
-            left_out += [OtherColumn(_full_name(column), LEFT_OUT, cause) for column in lost]
-    return filled, left_out
+    has_numbers = [not is_text(column.values) and not is_empty(column.values) for column in columns]
+    kept = list(compress(columns, has_numbers))
+    blank = [_full_name(column) for column, usable in zip(columns, has_numbers, strict=True) if not usable]
+    left_out = leave_out(file, blank, "without numbers")
+    if len(kept) > MAX_CHANNELS:
+        excess = [_full_name(column) for column in kept if column.section != "devices"]
+        left_out += leave_out(file, excess, f"past the limit of {MAX_CHANNELS:,} channels")
+        kept = [column for column in kept if column.section == "devices"]
+    return kept, left_out
 
 
 def _full_name(column: _Column) -> str:
@@ -152,8 +141,8 @@ def _traces(columns: list[_Column]) -> list[Trace]:
     return traces
 
 
-def _events(file: SourceFile, start: int, stop: int) -> list[Interval]:
-    """Rows of subject, context, name and time, below the rate and a row of headings."""
+def _events(file: SourceFile, start: int, stop: int) -> list[tuple[str, float]]:
+    """Each event's label and seconds, from the rows of subject, context, name and time below the rate and headings."""
     lines = takewhile(lambda line: line.start < stop, lines_from(file, start))
     events = []
     for line in islice(lines, 2, None):
@@ -162,7 +151,7 @@ def _events(file: SourceFile, start: int, stop: int) -> list[Interval]:
         if seconds is None:
             raise file.refusal("bad_labels", f"the event '{line.text[:60]}' has no time. Correct or remove it.")
         side = "" if cells[1] == "General" else cells[1]
-        events.append(Interval("event", f"{side} {cells[2]}".strip() or "event", seconds, seconds))
+        events.append((f"{side} {cells[2]}".strip() or "event", seconds))
     return events
 
 

@@ -1,10 +1,15 @@
 """A maker's header, line by line, whichever separator and quotes the file was last saved with."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from ....schemas.recording import LEFT_OUT, OtherColumn
+from ....schemas.wording import counted, named
+from ..kinds.units import means_no_unit
 from ..source_file import SourceFile
 from .cells import header_cells, is_blank, is_number, to_float, trimmed
+from .section import section_of
+from .table import Table, read_table
 
 _LONGEST_LINE = 1 << 18
 
@@ -51,3 +56,28 @@ def check_sample_count(file: SourceFile, held: int, declared: float) -> None:
     if held < declared and not file.text.endswith(b"\n"):
         raise file.refusal("truncated", f"is cut short: {counts}. Copy it again.")
     file.warn("fewer_samples" if held < declared else "extra_rows", f"{counts}. Those that it holds were read.")
+
+
+def table_under(
+    file: SourceFile,
+    headings: Line,
+    stop: int | None = None,
+    *,
+    ragged: bool = False,
+    keep_text: Callable[[int, str], bool] | None = None,
+) -> Table:
+    """The rows below a line of headings, up to byte `stop`, named by it. A line without numbers between gives units."""
+    below = next(lines_from(file, headings.end), None)
+    has_units = below is not None and not any(map(is_number, below.cells))
+    units, start = (below.cells, below.end) if below and has_units else ([], headings.end)
+    table = read_table(file, section_of(file, start, stop, is_all_rows=True), ragged=ragged, keep_text=keep_text)
+    names = headings.cells
+    if len(table.columns) > len(names):
+        raise file.refusal("bad_columns", f"heads {len(names)} columns but has {len(table.columns)}. Export it again.")
+    return table.headed(names, ["" if means_no_unit(unit) else unit.strip("-*") for unit in units])
+
+
+def leave_out(file: SourceFile, names: list[str], cause: str) -> list[OtherColumn]:
+    if names:
+        file.warn("column_left_out", f"left out {counted(len(names), 'column')} {cause}: {named(names)}.")
+    return [OtherColumn(name, LEFT_OUT, cause) for name in names]

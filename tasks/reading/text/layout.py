@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import takewhile
+from itertools import islice, pairwise, takewhile
 
 from ..kinds.units import is_common_unit, is_unit, means_no_unit
 from ..source_file import SourceFile
@@ -171,7 +171,21 @@ def _with_odd_rows_above(lines: list[str], first: int, layout: Layout) -> int:
     if len(narrow) >= _FEWEST_NARROW_ROWS:
         return narrow[-1]
     odd = takewhile(lambda i: layout.row_split_otherwise(lines[i]) or _lacks_only_numbers(lines[i], layout), above)
-    return min(odd, default=first)
+    first = min(odd, default=first)
+    for row, header in islice(pairwise(i for i in above if i < first), 1):
+        if _has_a_bad_number(lines[row], layout) and _is_all_names(_cells(lines[header], layout), layout):
+            return row
+    return first
+
+
+def _has_a_bad_number(line: str, layout: Layout) -> bool:
+    """A whole row with digits in each place for a number, though not every one is a number."""
+    cells = split(line, layout.delimiter)
+    if len(cells) != layout.width or not any(is_number(cells[i]) or is_missing(cells[i]) for i in layout.numeric):
+        return False
+    return any(cells[i] for i in layout.numeric) and all(
+        re.search(r"\d", cells[i]) or not cells[i] for i in layout.numeric
+    )
 
 
 def _is_numbers(line: str, layout: Layout) -> bool:

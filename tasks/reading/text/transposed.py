@@ -24,16 +24,19 @@ def turned_upright(file: SourceFile) -> Section | None:
     if max(map(len, text.split(b"\n", _MOST_TITLES + 1)[: _MOST_TITLES + 1])) < max(2 * _FEWEST_SAMPLES, 4 * n_lines):
         return None
     lines = [line for line in file.lines if not is_blank(line) and not is_comment(line)]
-    probes = [line[:_PROBE] for line in lines[-3:]]
-    delimiter = best_delimiter(probes)
-    n_titles = next((i for i, line in enumerate(lines) if len(line) >= 2 * _FEWEST_SAMPLES), len(lines))
-    titles, rows = lines[:n_titles], lines[n_titles:]
-    if not rows or n_titles > _MOST_TITLES or not _is_wide(len(rows), len(split(rows[0], delimiter))):
+    long = [index for index, line in enumerate(lines) if len(line) >= 2 * _FEWEST_SAMPLES]
+    if not long or long[0] > _MOST_TITLES:
+        return None
+    titles, rows, footer = lines[: long[0]], lines[long[0] : long[-1] + 1], lines[long[-1] + 1 :]
+    delimiter = best_delimiter([row[:_PROBE] for row in rows[-3:]])
+    if not _is_wide(len(rows) + len(footer), len(split(rows[0], delimiter))):
         return None
     starts = [split(row[:_PROBE], delimiter)[1:-1] for row in rows]
     if not all(map(_is_numbers, starts)) or all(len(set(split(row, delimiter))) == 1 for row in rows):
         return None  # Rows that never change show no signal running along them.
     file.warn("rows_as_channels", f"has {len(rows)} long row(s) of numbers, so each row is read as a channel.")
+    if footer:
+        file.warn("last_line_cut", f"{len(footer)} short line(s) at its end were left out, first '{footer[0][:60]}'.")
     return Section("".join(f"# {title}\n" for title in titles).encode() + _columns(file, rows, delimiter))
 
 
