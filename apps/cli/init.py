@@ -11,6 +11,7 @@ from .inspect import show_issues
 
 if TYPE_CHECKING:
     from ...schemas.settings import CorpusSettings
+    from ...tasks.reading import Source
     from ...tasks.reading.pattern_proposal import Proposal
     from ...tasks.reading.survey import Survey
 
@@ -41,7 +42,7 @@ def command(
     from ...schemas.project import PROJECT_FILE
     from ...tasks.reading import find_sources
     from ...tasks.reading.pattern_proposal import propose_pattern
-    from ...tasks.reading.project_entry import add_corpus
+    from ...tasks.reading.project_entry import add_corpus, as_yaml
     from ...tasks.reading.source import STRAY
     from ...tasks.reading.survey import survey
 
@@ -60,10 +61,15 @@ def command(
     if not found.recordings:
         tried = f" among the {len(sample)} of its {len(sources):,} files tried" if len(sample) < len(sources) else ""
         raise MyodbError(f"{path} holds no recording that can be read{tried}, so nothing was written.")
-    proposal = None if settings.pattern else propose_pattern([source.relative for source in sources], _known(found))
-    preview = _preview(proposal, len(sources)) if proposal else []
+    unreadable = _unreadable_extensions(found, sample)
+    paths = [source.relative for source in sources if source.path.suffix not in unreadable]
+    proposal = None if settings.pattern else propose_pattern(paths, _known(found))
+    preview = _preview(proposal, len(paths)) if proposal else []
     comments = ["", *_findings(found, len(sample), len(sources), needs_rate), ""]
     comments += _suggestions(found, proposal, preview, settings, needs_rate)
+    if unreadable and not settings.exclude:
+        globs = as_yaml([f"*{extension}" for extension in sorted(unreadable)])
+        comments.append(f"exclude: {globs}   # no such file that was tried is a recording")
     if not add_corpus(Path(PROJECT_FILE), name, settings.model_copy(update={"path": root}), comments):
         raise UsageError(f"{PROJECT_FILE} already has the corpus '{name}', and was left as it is. Edit it there.")
     print(f"Wrote the corpus '{name}' to {PROJECT_FILE}.")
@@ -71,6 +77,13 @@ def command(
         print(f"\nProposed pattern: {proposal.pattern}", *preview, sep="\n")
         print(f"It is a guess from the paths. If it is right, remove the # before `pattern` in {PROJECT_FILE}.\n")
     say(f"Next: {'fill in `rate`, which the files do not state' if needs_rate else 'look it over'}, then `myodb run`.")
+
+
+def _unreadable_extensions(found: "Survey", sample: "list[Source]") -> set[str]:
+    """Those of which every file tried is in no known format, such as a logger's `.json` notes."""
+    refused = {issue.message.partition(": ")[0] for issue in found.issues if issue.code == "unknown_format"}
+    extensions = {source.path.suffix for source in sample if source.relative in refused}
+    return extensions - {source.path.suffix for source in sample if source.relative not in refused} - {""}
 
 
 def _known(found: "Survey") -> set[str]:

@@ -141,10 +141,12 @@ def test_init_previews_the_pattern_that_it_proposes():
     for subject, label, number in product(("S1", "S2"), ("cup", "key"), (1, 2, 10)):
         (path := Path(f"takes/{subject}/{label}_{number}.csv")).parent.mkdir(parents=True, exist_ok=True)
         path.write_text("a,b\n1,2\n3,4\n")
+    Path("takes/S1/rig.dump").write_text("gain high")
     assert (
         "Proposed pattern: {subject}/{label}_{repetition}.csv\n"
         "  subject: S1, S2\n  label: cup, key\n  repetition: 1, 2, 10\n  fits 12 of 12 files\n"
     ) in myodb("init", "takes", "--rate", "100").stdout
+    assert "# exclude: ['*.dump']" in PROJECT.read_text()
 
 
 def test_the_worked_example_of_a_reader_works(monkeypatch):

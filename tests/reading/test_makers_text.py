@@ -92,7 +92,7 @@ def test_biopac_with_a_slower_channel(read, timed, placed):
 
 
 def test_columns_that_a_user_added_or_moved(read):
-    vicon = "Devices\n1000\nby hand\n,,,EMG\nremark,Sub Frame,Frame,VL\n,,,V\n"
+    vicon = "Devices\n1000\nby hand\n,,,EMG\nremark,Sub Frame,Frame,VL\n-,-,,\n,,,V\n,,,\n"
     noraxon = "type,begin_time,frequency\nrecord,0,1000\nby hand\nremark,time,time,VL\n,s,s,V\n"
     for header in (vicon, noraxon):
         reading = read(header + lines(["ok", i % 2, 1 + i // 2, VALUES[i, 0]] for i in range(30)))

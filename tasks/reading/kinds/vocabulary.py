@@ -82,6 +82,7 @@ class Name(NamedTuple):
     bracketed: str | None
 
 
+@lru_cache(maxsize=4096)
 def words(name: str) -> str:
     """`Accel_X1` gives `accel x 1`: names compare like this, whatever their case and punctuation."""
     return " ".join(re.findall(r"[^\W\d_]+|\d+", unicodedata.normalize("NFC", name).casefold()))

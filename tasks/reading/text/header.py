@@ -1,16 +1,18 @@
 """A maker's header, line by line, whichever separator and quotes the file was last saved with."""
 
 from collections.abc import Callable, Iterator
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 from ....schemas.recording import LEFT_OUT, OtherColumn
 from ....schemas.wording import counted, named
-from ..kinds.units import means_no_unit
+from ..kinds.units import is_unit, means_no_unit
 from ..source_file import SourceFile
 from .cells import header_cells, is_blank, is_number, to_float, trimmed
 from .section import section_of
 from .table import Table, read_table
 
+_MOST_LINES_BETWEEN = 3
 _LONGEST_LINE = 1 << 18
 
 
@@ -67,9 +69,10 @@ def table_under(
     keep_text: Callable[[int, str], bool] | None = None,
 ) -> Table:
     """The rows below a line of headings, up to byte `stop`, named by it. A line without numbers between gives units."""
-    below = next(lines_from(file, headings.end), None)
-    has_units = below is not None and not any(map(is_number, below.cells))
-    units, start = (below.cells, below.end) if below and has_units else ([], headings.end)
+    below = list(islice(lines_from(file, headings.end), _MOST_LINES_BETWEEN + 1))
+    between = list(takewhile(lambda line: not any(map(is_number, line.cells)), below))
+    units = max((line.cells for line in between), key=lambda cells: sum(map(is_unit, cells)), default=[])
+    start = below[len(between)].start if len(between) < len(below) else headings.end
     table = read_table(file, section_of(file, start, stop, is_all_rows=True), ragged=ragged, keep_text=keep_text)
     names = headings.cells
     if len(table.columns) > len(names):

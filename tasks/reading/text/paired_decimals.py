@@ -8,6 +8,7 @@ from .section import Section
 
 _PAIR = re.compile(rb"(-?\d+),(\d+)(?=,|$)", re.MULTILINE)
 _PAIRED_ROW = re.compile(rb"-?\d+,\d+(?:,-?\d+,\d+)+,?")
+_PADDED = re.compile(rb",0\d")
 _HEAD_BYTES = 1 << 14
 
 
@@ -18,6 +19,8 @@ def with_decimal_points(text: bytes) -> bytes:
 
 def shows_paired_decimals(lines: list[bytes]) -> bool:
     """Every second cell has no sign and the same number of digits, and only such cells are padded with zeros."""
+    if not _PADDED.search(b"\n".join(lines)):  # The quick way out for nearly every file.
+        return False
     pairs = [pair for line in _paired_rows(lines) for pair in _PAIR.findall(line)]
     if len({len(fraction) for _, fraction in pairs}) != 1 or any(_is_padded(whole.lstrip(b"-")) for whole, _ in pairs):
         return False
@@ -41,7 +44,7 @@ def with_pairs_joined(file: SourceFile, section: Section) -> Section:
 
 
 def _paired_rows(lines: list[bytes]) -> list[bytes]:
-    """None unless nearly all rows are such."""
+    """The rows that are pairs of digits, or none unless nearly all are."""
     rows = [line for line in lines if line[:1].isdigit() or line[:1] == b"-"]
     if not rows or not _PAIRED_ROW.fullmatch(rows[len(rows) // 2]):
         return []

@@ -125,7 +125,7 @@ def _count_if_regular(body: bytes, layout: Layout) -> int:
     codes = np.frombuffer(body, np.uint8)  # Unlike the methods of bytes, NumPy lets other threads run.
     line_ends = np.flatnonzero(codes == ord("\n"))
     separators = np.flatnonzero(codes == ord(layout.delimiter))
-    if len(separators) != len(line_ends) * (width - 1) or (np.diff(line_ends) == width).any():
+    if len(separators) != len(line_ends) * (width - 1) or (np.diff(line_ends, prepend=-1) == width).any():
         return 0
     by_row = separators.reshape(len(line_ends), width - 1)
     in_their_rows = (by_row[:, -1:] < line_ends[:, None]).all() and (by_row[1:, :1] > line_ends[:-1, None]).all()
