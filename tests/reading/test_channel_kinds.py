@@ -36,7 +36,8 @@ def kinds(names, units=None, types=None, shapes=None):
         ("Fp1,C3-A2,A1,FDI,thumb", "other other other emg emg"),
         ("F3,C3,P3,O1,APB", "other other other other emg"),
         ("A1,A2,A3,C3,C4", "emg emg emg emg emg"),
-        ("B1,C1,D1,F1,O1,P1", "emg emg emg emg emg emg"),
+        ("T1,C1,F1,Position 1,Calf (MG)", "emg emg emg emg emg"),
+        ("B3,C3,D3,F3,O1,P3", "emg emg emg emg emg emg"),
         ("exg_status,exg_ch1,trigger finger EMG", "marker emg emg"),
         ("Biceps (L),left (M),lung (L/s)", "emg emg other"),
     ],
@@ -74,6 +75,7 @@ def test_type_fields(names, types, expected):
         ("left,dead,pressed", "fast flat steps", "emg emg other"),
         ("Biceps,handle,envelope,ch3", "fast slow slow slow", "emg other emg emg"),
         ("EMG stim,EMG_Status1_CAL", "fast flat", "emg marker"),
+        ("EMG1,EMG1 lead off,flags,active", "fast steps flat fast", "emg marker other emg"),
         ("CH1 Raw,CH1 activated", "fast fast", "emg other"),
     ],
 )

@@ -75,12 +75,15 @@ def _by_name_and_unit(column: Column, on_scalp: bool) -> Verdict | None:
     name = column.name
     if name.said and name.said.kind == "emg" and name.marker_word and _is_status(column):
         return Verdict("marker", f"its name says '{name.marker_word}'")
+    if not name.said and name.marker_word and column.shape and column.shape.is_switch:
+        return Verdict("other", f"its name says '{name.marker_word}', and it rarely changes")
     if name.said:
         return Verdict(name.said.kind, f"its name says '{name.said.word}'")
     unit = column.unit or name.bracketed
     by_unit = kind_of_unit(unit)
-    # In brackets after a muscle, `L` and `M` are left and medial, and `%` is of its maximal contraction.
-    if by_unit and not (name.is_muscle and unit == "%") and (column.unit or len(unit or "") > 1):
+    # In brackets, `L` and `MG` are a side and a muscle. A muscle's `%` is of its maximal contraction.
+    is_initials = not column.unit and (len(unit or "") < 2 or (unit or "").isupper())
+    if by_unit and not (name.is_muscle and unit == "%") and not is_initials:
         return Verdict(by_unit, f"its unit is {unit}")
     if on_scalp:
         return Verdict("other", "its name is an EEG electrode's")

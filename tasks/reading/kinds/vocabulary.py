@@ -16,7 +16,7 @@ def _any_word(alternatives: str) -> re.Pattern[str]:
 # Sensors that ride along in an EMG device, whose name they often carry: `EMG sensor 1: ACC X`.
 _RIDERS = _any_word(
     r"acc(el(erations?|erometers?)?)?[xyz]?|gyr(o(scopes?)?)?[xyz]?|mag(n|netometers?)?[xyz]?|"
-    r"quat(ernion)?[wxyz]?|orientation|roll|pitch|yaw|xyz|battery|rssi|impedance"
+    r"quat(ernion)?[wxyz]?|orient(ation)?|euler|roll|pitch|yaw|xyz|battery|rssi|impedance"
 )
 _AXIS = re.compile(r"[agmq]? ?[wxyz]( \d+)?")
 _PLATE_AXIS = re.compile(r"[fc] ?[xyz]( \d+)?")
@@ -24,12 +24,14 @@ _BIOPOTENTIALS = _any_word(r"eeg|ecg|ekg|[hv]?eog|ecog")
 _SENSORS = _any_word(
     r"eda|gsr|ppg|bvp|pleth|spo|sao|pulse|heart|resp(iration|iratory)?|(air)?flow|snore|temp(erature)?|therm(istor|ocouple)s?|"
     r"forces?|torques?|moments?|load(cell)?|pressure|grf|cop|fsr|dyn(o|amometer)|strain|(cyber|data)?glove|"
-    r"inclin(ometer|ation)?|position|displacement|velocity|speed|encoder|potentiometer|mmg|imu"
+    r"inclin(ometer|ation)?|position(?! \d)|pose|displacement|velocity|speed|encoder|potentiometer|mmg|imu"
 )
-_BOOKKEEPING = _any_word(r"subject|participant|session|trial|(re)?rep(etition)?|exercise|age|checksum|crc")
+_BOOKKEEPING = _any_word(r"subject|participant|session|trial|(re)?rep(etition)?|exercise(?! \d)|age|checksum|crc")
 _EMG = re.compile(r"emg|\bs?exg|electromyo")
 _ANGLE = _any_word(r"angles?|gonio(meter)?|gon|[aá]ngulo|winkel")
 _MARKER = _any_word(r"markers?|trig(gers?)?|events?|button|switch|sync|digitals?|ttl|stim|status")
+# What an amplifier or a program says about a channel, often under the channel's name: `EMG1 lead off`.
+_DIAGNOSTIC = _any_word(r"stat|state|flags?|lead ?off|loff|valid|quality|gain|threshold|onset|active|label")
 _AUDIO = _any_word(r"audio|mic(rophone)?")
 # Stems, so that Latin, English and Romance spellings and the makers' short forms all fit.
 _MUSCLE = re.compile(
@@ -55,6 +57,7 @@ _NUMBERED = re.compile(r"(ch(an(nel)?)?|electrode|sensor)? ?\d+")
 # Places of the 10-20 system and its extensions. `C3` or `A1` alone may as well be an input or a place in a grid.
 _SCALP = re.compile(r"(fp|af|fc|ft|cp|tp|po|[fcptoam])(z| \d\d?)( (ref|le|avg|[a-z]{1,2}z|[a-z]{1,2} \d\d?))?")
 _ONLY_ON_THE_SCALP = re.compile(r"(fp|af|fc|cp|po|[po])z\b|(fp|af|po) \d")
+_CLASSIC_PLACE = re.compile(r"(f [3478]|[cp] [34]|t [3-8]|o [12]|[fc]z)\b")
 _GRID_PLACE = re.compile(r"[bde] \d+")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z]{2})")
@@ -93,7 +96,7 @@ def read_name(name: str) -> Name:
     name = name[:_LONGEST_NAME]
     plain = words(_CAMEL_HUMP.sub(" ", name))
     outside_brackets = words(_CAMEL_HUMP.sub(" ", _BRACKETED.sub(" ", name)))
-    marker = _MARKER.search(plain)
+    marker = _MARKER.search(plain) or _DIAGNOSTIC.search(plain)
     brackets = _BRACKETED.findall(name)
     return Name(
         said=_said(plain, outside_brackets),
@@ -147,7 +150,7 @@ def scalp_places(names: Sequence[str]) -> set[int]:
         return set()
     if any(_ONLY_ON_THE_SCALP.match(plain[position]) for position in places):
         return set(places)
-    lobes = {found[1] for found in places.values()} & set("fcpto")
+    lobes = {found[1] for found in places.values() if _CLASSIC_PLACE.match(found[0])}
     on_midline = any(found[2] == "z" for found in places.values())  # Alone, `Fz` is a force.
     is_grid = any(map(_GRID_PLACE.fullmatch, plain))
     beside_eeg = any("eeg" in name.split() for name in plain)
