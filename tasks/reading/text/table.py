@@ -11,10 +11,11 @@ from pydantic_core import from_json
 
 from ..source_file import SourceFile
 from .cells import COMMA_GROUPED, DOT_GROUPED, MISSING, SPACE_GROUPED, decimal_mark, is_number, padded
-from .layout import Layout, find_layout
+from .layout import Layout
 from .paired_decimals import with_pairs_joined
 from .rows import Rows, regular_rows, report_damage
 from .section import Section, section_of, with_cells_joined
+from .table_start import find_layout
 
 if TYPE_CHECKING:
     import polars as pl
