@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 import textwrap
 from dataclasses import asdict
 from pathlib import Path
@@ -20,8 +21,9 @@ if TYPE_CHECKING:
 
 def command(
     corpus: Annotated[str | None, typer.Option(metavar="NAME", help="Only this corpus.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    strict: Annotated[bool, typer.Option("--strict", help="Fail on warnings too.")] = False,
+    show_all: Annotated[bool, typer.Option("--all", help="List the minor findings too.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print every finding as JSON.")] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Fail on any finding, and list them all.")] = False,
     ignore: Annotated[
         list[str] | None, typer.Option(metavar="CODE", help="Leave out a known kind of fault. May be repeated.")
     ] = None,
@@ -31,7 +33,7 @@ def command(
     storage: Annotated[bool, typer.Option("--storage", help="Verify the stored files' checksums instead.")] = False,
     warehouse: WarehouseOption = None,
 ) -> None:
-    """Say what is wrong with the data, worst first. Exits 1 if anything is rated bad.
+    """Say what is wrong with the data, worst first. Exits 1 if anything would spoil a result.
 
     Example:
 
@@ -42,7 +44,11 @@ def command(
     if report and report.suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"--report writes a web page, and would overwrite {report}. Give a name that ends in .html.")
     with open_warehouse(warehouse).pinned() as wh:
-        passed = _check_storage(wh, as_json) if storage else _check_data(wh, corpus, as_json, strict, ignore, report)
+        passed = (
+            _check_storage(wh, as_json)
+            if storage
+            else _check_data(wh, corpus, as_json, strict, ignore, report, show_all or strict)
+        )
     raise typer.Exit(0 if passed else 1)
 
 
@@ -61,7 +67,13 @@ def _check_storage(wh: "Warehouse", as_json: bool) -> bool:
 
 
 def _check_data(
-    wh: "Warehouse", corpus: str | None, as_json: bool, strict: bool, ignore: list[str] | None, report: Path | None
+    wh: "Warehouse",
+    corpus: str | None,
+    as_json: bool,
+    strict: bool,
+    ignore: list[str] | None,
+    report: Path | None,
+    show_all: bool,
 ) -> bool:
     import polars as pl
 
@@ -82,43 +94,56 @@ def _check_data(
         result = {"passed": passed, "findings": found.to_dicts(), "labels": advice(wh, corpus).to_dicts()}
         print(json.dumps(result, indent=1, ensure_ascii=False))
     elif corpora:
-        _print_report(wh, corpora, found, advice(wh, corpus))
-        ignored = f", {everything.height - found.height} ignored" if ignore else ""
-        print(f"{'Passed' if passed else 'Failed'}: {bad} bad, {found.height - bad} warn{ignored}.")
+        for name in dict.fromkeys([*found["corpus"], *corpora]):
+            _print_corpus(wh, name, found.filter(corpus=name), show_all)
+        minor = found.filter("minor").height
+        others = {"minor": minor, "ignored": everything.height - found.height}
+        rest = "".join(f", {count} {word}" for word, count in others.items() if count)
+        print(f"{'Passed' if passed else 'Failed'}: {bad} bad, {found.height - bad - minor} warn{rest}.")
     if not corpora:
         say("The warehouse is empty. Fill it with `myodb ingest PATH`, or try `myodb demo`.")
     return passed
 
 
-def _print_report(wh: "Warehouse", corpora: list[str], found: "pl.DataFrame", labels: "pl.DataFrame") -> None:
-    from ...schemas.wording import named
+def _print_corpus(wh: "Warehouse", corpus: str, found: "pl.DataFrame", show_all: bool) -> None:
+    from ...tasks.quality.findings import signal_facts, with_remedy
 
-    simulated = set(wh.sql("SELECT corpus FROM corpora WHERE simulated")["corpus"])
-    code_width = max(map(len, found["code"]), default=0)
-    for corpus in dict.fromkeys([*found["corpus"], *corpora]):
-        print(_printable(corpus) + (" (simulated)" if corpus in simulated else ""))
-        rows = found.filter(corpus=corpus).select("severity", "code", "message")
-        for severity, code, message in rows.iter_rows():
-            _print_item(f"  {severity:<4}  {code:<{code_width}}  ", message)
-        if rows.is_empty():
-            print("  Nothing found.")
-        recommendations = labels.filter(corpus=corpus)
-        for _, recommendation, sessions in recommendations.iter_rows():
-            where = (
-                f" in session{'s' * (len(sessions) > 1)} {named(sessions)}"
-                if sessions and recommendations.height > 1
-                else ""
-            )
-            _print_item("  Labels: ", recommendation + where)
-        print()
+    is_simulated = wh.sql("SELECT bool_or(simulated) FROM corpora WHERE corpus = ?", [corpus]).item()
+    print(_printable(corpus) + (" (simulated)" if is_simulated else ""))
+    shown = found if show_all else found.filter(minor=False)
+    code_width = max(map(len, shown["code"]), default=0)
+    for row in shown.iter_rows(named=True):
+        lead = f"  {'minor' if row['minor'] else row['severity']:<5}  {row['code']:<{code_width}}  "
+        _print_item(lead, with_remedy(row["message"], row["remedy"]))
+    if shown.is_empty():
+        print("  Nothing found." if found.is_empty() else "  Nothing that would affect a result.")
+    if facts := signal_facts(wh, corpus):
+        _print_item("  Signal: ", facts)
+    _print_advice(wh, corpus)
+    if found.height > shown.height:
+        codes = found.filter("minor")["code"].unique(maintain_order=True)
+        _print_item("  Minor:  ", f"{', '.join(codes)}. --all lists them")
+    print()
+
+
+def _print_advice(wh: "Warehouse", corpus: str) -> None:
+    from ...schemas.wording import named
+    from ...tasks.quality.findings import advice
+
+    recommendations = advice(wh, corpus)
+    for _, recommendation, sessions in recommendations.iter_rows():
+        where = f" in session{'s' * (len(sessions) > 1)} {named(sessions)}"
+        _print_item("  Labels: ", recommendation + (where if sessions and recommendations.height > 1 else ""))
 
 
 def _print_item(lead: str, text: str) -> None:
-    width = max(shutil.get_terminal_size((120, 0)).columns, len(lead) + 40)
-    indent = " " * len(lead)
-    print(
-        textwrap.TextWrapper(width, lead, indent, break_on_hyphens=False, break_long_words=False).fill(_printable(text))
-    )
+    """Wrapped for a person at a terminal; one line for a pipe or a log."""
+    if not sys.stdout.isatty():
+        print(lead + _printable(text))
+        return
+    width = max(shutil.get_terminal_size().columns, len(lead) + 40)
+    wrapper = textwrap.TextWrapper(width, lead, " " * len(lead), break_on_hyphens=False, break_long_words=False)
+    print(wrapper.fill(_printable(text)))
 
 
 def _printable(text: str) -> str:

@@ -10,6 +10,7 @@ import polars as pl
 
 from ...schemas.wording import counted
 from ...warehouse.api import Warehouse
+from .findings import signal_facts
 
 _HEAD = """<!doctype html>
 <html lang="en">
@@ -23,8 +24,9 @@ body { max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
 h2 { margin-top: 2.5rem; border-bottom: 2px solid #8884 }
 table { border-collapse: collapse; width: 100%; margin: .5rem 0 1rem }
 th, td { text-align: left; vertical-align: top; padding: .3rem .6rem; border-bottom: 1px solid #8883 }
-td:last-child { overflow-wrap: anywhere }
+td:nth-child(n+3) { overflow-wrap: anywhere }
 td:first-child { font-weight: 600; width: 4rem }
+td:nth-child(4) { width: 30% }
 summary { cursor: pointer; padding: .2rem 0 }
 .bad td:first-child, .failed td:first-child { color: light-dark(#b3261e, #ff8a80) }
 .warn td:first-child { color: light-dark(#8a5a00, #ffc857) }
@@ -43,11 +45,23 @@ def html_report(wh: Warehouse, corpora: Sequence[str], found: pl.DataFrame) -> s
     simulated = set(wh.sql("SELECT corpus FROM corpora WHERE simulated")["corpus"])
     parts = [_HEAD, f"<p>{escape(str(wh.root))}, commit {wh.version}</p>"]
     for corpus in corpora:
-        rows = found.filter(corpus=corpus).select("severity", "area", "code", "message").rows()
-        parts.append(f"<h2>{escape(corpus)}{' (simulated)' if corpus in simulated else ''}</h2><h3>Findings</h3>")
-        parts.append(_table(("Verdict", "Area", "Code", "Finding"), rows) if rows else "<p>Nothing found.</p>")
+        parts.append(f"<h2>{escape(corpus)}{' (simulated)' if corpus in simulated else ''}</h2>")
+        if facts := signal_facts(wh, corpus):
+            parts.append(f"<p>Signal: {escape(facts)}.</p>")
+        parts += ["<h3>Findings</h3>", *_findings(found.filter(corpus=corpus))]
         parts += ["<h3>Great Expectations</h3>", *_validations(wh.sql(_VALIDATIONS, [corpus]))]
     return "\n".join([*parts, "</html>\n"])
+
+
+def _findings(found: pl.DataFrame) -> Iterable[str]:
+    header, columns = ("Verdict", "Code", "Finding", "What to do"), ("severity", "code", "message", "remedy")
+    main, minor = (found.filter(minor=flag).select(columns).rows() for flag in (False, True))
+    if main:
+        yield _table(header, main)
+    else:
+        yield "<p>Nothing that would affect a result.</p>" if minor else "<p>Nothing found.</p>"
+    if minor:
+        yield f"<details><summary>{counted(len(minor), 'minor finding')}</summary>{_table(header, minor)}</details>"
 
 
 def _validations(results: pl.DataFrame) -> Iterable[str]:

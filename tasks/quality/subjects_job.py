@@ -32,6 +32,7 @@ _MEASURED = """
 """
 _MEANS = ", ".join(f"weighted_avg({trait}, frames) AS {trait}" for trait in TRAITS)
 # The rate and the kind are part of the cell: signals that differ in them cannot be compared.
+# A channel that is mostly hum describes the room, which strangers share.
 PROFILES = f"""
     SELECT subject, coalesce(session, '') AS session, {_MEANS},
         [mode, coalesce(p.label, r.label), channel, signal_kind, round(ln(sample_rate_hz), 1)::TEXT]::TEXT AS cell
@@ -39,7 +40,7 @@ PROFILES = f"""
     JOIN recordings r USING (corpus, recording_id)
     JOIN channels c USING (corpus, recording_id, channel)
     JOIN signal_quality USING (corpus, recording_id, channel)
-    WHERE subject IS NOT NULL AND verdict <> 'bad' GROUP BY ALL ORDER BY ALL
+    WHERE subject IS NOT NULL AND verdict <> 'bad' AND coalesce(hum_share, 0) < 0.5 GROUP BY ALL ORDER BY ALL
 """
 _SKETCHES = """
     SELECT subject, sketch FROM sketches JOIN recordings USING (corpus, recording_id)

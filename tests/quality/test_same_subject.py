@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import butter, filtfilt
 
+from myodb.tasks.quality.findings import findings
 from myodb.tasks.simulation.people import people
 from myodb.warehouse.writer import transaction
 
@@ -21,7 +22,7 @@ def entered_again(recording, change=lambda samples: samples, subject="X"):
 
 def noisy_and_filtered(samples):
     noise = np.random.default_rng(1).normal(0, 0.1 * samples.std(), samples.shape)
-    return 1000 * filtfilt(*butter(2, 0.1, "highpass"), samples + noise, axis=0)[:, ::-1]
+    return 3 * filtfilt(*butter(2, 0.1, "highpass"), samples + noise, axis=0)[:, ::-1]
 
 
 @pytest.mark.parametrize(("change", "evidence"), [(np.float32, "copies"), (noisy_and_filtered, "near_copies")])
@@ -29,6 +30,8 @@ def test_copied_recordings_show_one_person_under_two_names(wh, store, change, ev
     recordings = study(subjects=2, takes=1)
     store([*recordings, *(entered_again(recording, change) for recording in recordings[:4])])
     assert wh.sql(PAIRS).rows() == [("S1", "X", evidence, 4), ("X", "S1", evidence, 4)]
+    first = findings(wh).row(0, named=True)
+    assert (first["severity"], first["code"]) == ("bad", "same_subject") and "4 of 4 recordings" in first["message"]
 
 
 def test_other_takes_of_one_person_are_found_at_any_gain_and_forgotten_with_them(wh, store):
@@ -38,6 +41,7 @@ def test_other_takes_of_one_person_are_found_at_any_gain_and_forgotten_with_them
     gone = {recording.recording_id for recording in second_takes}
     store([*(recording for recording in recordings if recording.recording_id not in gone), *again])
     assert wh.sql(PAIRS).rows() == [("S3", "X", "signal", 0), ("X", "S3", "signal", 0)]
+    assert findings(wh).select("severity", "code").rows() == [("warn", "same_subject")]
     with transaction(wh.root) as change:
         change.delete_recordings("c", [recording.recording_id for recording in again])
     assert wh.sql(PAIRS).is_empty()
@@ -65,6 +69,6 @@ def test_shared_hum_clicks_and_test_signals_pair_nobody(wh, store):
     recordings = study(subjects=4, takes=1)
     for recording in recordings[:12]:
         recording.main.samples += 30 * np.sin(2 * np.pi * 60 * np.arange(600) / 200)[:, None]
-        recording.main.samples[300] += 500
+        recording.main.samples[300] += 200
     store([*recordings, *(entered_again(recordings[-1], subject=name) for name in ("S1", "S2", "S3"))])
     assert wh.sql(PAIRS).is_empty()

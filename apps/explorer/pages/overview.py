@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import polars as pl
 import streamlit as st
 
-from ....tasks.quality.findings import findings
+from ....tasks.quality.findings import findings, with_remedy
 from ....warehouse.api import Warehouse
 from .. import address, reads
 from ..charts.base import counts, draw
@@ -85,7 +85,8 @@ def _findings(wh: Warehouse) -> pl.DataFrame:
 def _concerns(wh: Warehouse) -> list[_Concern]:
     """Worst first, and among equals each corpus's first before any corpus's second."""
     found = [*_run_concerns(wh)]
-    found += [_Concern(f["severity"], f["corpus"], f["message"], _target(f)) for f in _findings(wh).to_dicts()]
+    for row in _findings(wh).filter(minor=False).iter_rows(named=True):
+        found.append(_Concern(row["severity"], row["corpus"], with_remedy(row["message"], row["remedy"]), _target(row)))
     turns = [sum(other[:2] == concern[:2] for other in found[:place]) for place, concern in enumerate(found)]
     ranked = sorted(zip(found, turns, strict=True), key=lambda pair: (pair[0].severity != "bad", pair[1]))
     return [concern for concern, _ in ranked]
@@ -107,7 +108,7 @@ def _target(finding: dict[str, Any]) -> str:
 
 def _attention(wh: Warehouse, concerns: list[_Concern]) -> None:
     if not concerns:
-        put(notice("ok", "Nothing needs attention", "No check found a fault in the files, signals, labels or runs."))
+        put(notice("ok", "Nothing needs attention", "No check found anything that would affect a result."))
         return
     show_all = address.get("findings") == "all"
     rows = [

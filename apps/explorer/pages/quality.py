@@ -3,11 +3,13 @@
 import polars as pl
 import streamlit as st
 
+from ....tasks.quality.findings import findings, signal_facts
+from ....tasks.quality.findings.copies import SAME_SUBJECTS, evidence
 from ....tasks.quality.split_audit import audit_split, split_names
 from ....warehouse.api import Warehouse
 from .. import address, reads
 from ..controls import heading_with_corpus, paged, recording_link, tabs
-from ..markup import badge, code, meter, nothing, notice, put, section, table, tag
+from ..markup import Html, badge, code, meter, muted, nothing, notice, put, section, table, tag
 from ..wording import count, duration, named, percent, sentence
 from . import signal_quality
 
@@ -26,10 +28,13 @@ _RULES = "SELECT * FROM validations WHERE corpus = $1 ORDER BY success, table_na
 _SEVERITIES = {"error": ("bad", "Refused"), "warning": ("warn", "Warning"), "info": (None, "Note")}
 _AGREEMENT = {True: ("ok", "Agree"), False: ("bad", "Differ"), None: (None, "None to compare")}
 _audit = reads.per_commit(audit_split)
+_findings = reads.per_commit(findings)
+_signal_facts = reads.per_commit(signal_facts)
 
 
 def show(wh: Warehouse) -> None:
     corpus = heading_with_corpus(wh, "Data quality", "What the checks found in the signals, files, splits and tables.")
+    _summary(wh, corpus)
     issues, pairs, rules = (reads.sql(wh, query, corpus) for query in (_ISSUES, _PAIRS, _RULES))
     channels = reads.values(wh, "SELECT verdict FROM signal_quality WHERE corpus = $1 AND verdict <> 'ok'", corpus)
     tab = tabs(
@@ -48,11 +53,43 @@ def show(wh: Warehouse) -> None:
     elif tab == "files":
         _files(issues)
     elif tab == "duplicates":
+        _same_subjects(reads.sql(wh, SAME_SUBJECTS, corpus))
         _duplicates(pairs)
     elif tab == "splits":
         _splits(wh, corpus)
     else:
         _validation(rules)
+
+
+def _summary(wh: Warehouse, corpus: str) -> None:
+    """What `myodb check` prints."""
+    found, facts = _findings(wh, corpus), _signal_facts(wh, corpus)
+    main, minor = found.filter(minor=False), found.filter(minor=True)
+    folded = tag("details", tag("summary", count(minor.height, "minor finding")), _finding_table(minor))
+    put(
+        facts and muted(f"Signal: {facts}."),
+        _finding_table(main) if main.height else notice("ok", "Nothing was found that would affect a result"),
+        minor.height > 0 and folded,
+    )
+
+
+def _finding_table(found: pl.DataFrame) -> Html:
+    lines = [
+        [
+            badge(None, "Minor") if row["minor"] else badge(row["severity"]),
+            named(row["code"]),
+            row["message"],
+            row["remedy"],
+        ]
+        for row in found.iter_rows(named=True)
+    ]
+    return table(["", "Kind", "Finding", "What to do"], lines)
+
+
+def _same_subjects(pairs: pl.DataFrame) -> None:
+    lines = [[f"{pair['subject']} and {pair['other_subject']}", f"They {evidence(pair)}"] for pair in pairs.to_dicts()]
+    if lines:
+        put(section("Subjects who may be one person"), table(["Subjects", "Evidence"], lines), section("Recordings"))
 
 
 def _titled(title: str, bad: int, warned: int) -> list[object]:

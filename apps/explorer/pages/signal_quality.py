@@ -29,6 +29,7 @@ _MEASURES = {
     "missing_share": ("Share of samples missing", False),
     "spikes": ("Spikes", False),
     "dropped_samples": ("Dropped samples", False),
+    "repeated_share": ("Share of rows repeated", False),
     "effective_bits": ("Effective bits", True),
 }
 _CHANNELS = f"""
