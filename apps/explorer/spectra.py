@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...tasks.signal.features.ricker import transform
+from ...tasks.signal.features.catalogue.ricker import transform
 from ...warehouse.api import Warehouse
 from .stretches import Stretch, blocks, remembered
 

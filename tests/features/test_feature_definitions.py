@@ -13,8 +13,8 @@ from scipy import signal, stats
 from myodb.schemas.errors import UsageError
 from myodb.tasks.signal import lazy
 from myodb.tasks.signal.features import extract_features, stack_context
+from myodb.tasks.signal.features.resizing import resize
 from myodb.tasks.signal.features.spec import GROUPS, STATISTICS
-from myodb.tasks.signal.features.tensors import resize
 
 RATE = 600
 
@@ -99,7 +99,7 @@ def windowed_signals(draw):
     return samples, size, step
 
 
-@pytest.mark.parametrize("name", STATISTICS)
+@pytest.mark.parametrize("name", list(STATISTICS))
 @settings(max_examples=15)
 @given(windowed_signals())
 def test_statistic_equals_its_definition(name, case):

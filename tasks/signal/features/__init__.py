@@ -2,10 +2,10 @@
 
 from .arrays import extract_features
 from .building import feature_job, table_name
+from .catalogue.td0 import stack_context
 from .loading import feature_dataset, load_features, open_features
 from .recording import Features, recording_features
 from .resolution import resolve_spec
-from .td0 import stack_context
 
 __all__ = [
     "Features",

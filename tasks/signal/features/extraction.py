@@ -11,7 +11,7 @@ from ....schemas.recording import Channel
 from ..cleaning import apply_window_steps
 from ..lazy import Signal
 from .block import Block
-from .extractors import plan_extractors
+from .planning import plan_extractors
 from .spec import FeatureSpec
 
 MAX_WINDOW_VALUES = 1 << 24

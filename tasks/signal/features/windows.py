@@ -1,11 +1,57 @@
-"""Where the windows lie."""
+"""Where the windows lie, and lengths in samples or time."""
 
-from typing import NamedTuple
+import re
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
 
 from ....schemas.errors import UsageError
-from .spec import Windows, in_samples
+from ....schemas.yaml_file import Strict
+
+_DURATION = re.compile(r"(\d+\.?\d*|\.\d+) ?(ms|s)")
+
+
+def _check_length(value: Any) -> Any:
+    if isinstance(value, str) and value.isdecimal():
+        value = int(value)
+    if hasattr(value, "__index__") and not isinstance(value, bool) and 0 < value < 2**40:
+        return int(value)
+    if isinstance(value, str) and (match := _DURATION.fullmatch(value)) and float(match[1]) > 0:
+        return value
+    raise ValueError(f"{value!r} is no length: give whole samples (200) or a time (200ms, 1.5s)")
+
+
+Length = Annotated[int | str, BeforeValidator(_check_length)]
+
+
+def in_samples(length: int | str, rate_hz: float) -> float:
+    """A length such as 200 or "27ms" in samples, not yet rounded."""
+    if isinstance(length, int):
+        return length
+    number = float(length.rstrip("ms "))
+    return round(number * rate_hz / (1000 if length.endswith("ms") else 1), 9)
+
+
+class Windows(Strict):
+    """Windows within each span, a span being a segment or a whole recording.
+
+    `size` alone tiles the span, `step` slides, and `count` spreads that many evenly (one is
+    centred). Without `size` the span is one window, or `count` equal parts.
+    """
+
+    size: Length | None = None
+    step: Length | None = None
+    count: int | None = Field(default=None, ge=1, le=1_000_000)
+    over: Literal["segments", "recordings"] = "segments"
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.step is not None and self.size is None:
+            raise ValueError("step needs a size")
+        if self.step is not None and self.count is not None:
+            raise ValueError("give step or count, not both")
+        return self
 
 
 class Placed(NamedTuple):
@@ -31,11 +77,16 @@ def whole_samples(length: int | str, rate_hz: float) -> int:
     return int(exact_samples(length, rate_hz) + 0.5)
 
 
+def size_samples(windows: Windows, rate_hz: float) -> int:
+    """0 if each window is as long as its span."""
+    return whole_samples(windows.size, rate_hz) if windows.size else 0
+
+
 def step_samples(windows: Windows, rate_hz: float) -> float:
     """Not rounded: 10 ms at 256 Hz must stay 100 windows a second, however long the recording."""
     if windows.step:
         return exact_samples(windows.step, rate_hz)
-    return whole_samples(windows.size, rate_hz) if windows.size else 0
+    return size_samples(windows, rate_hz)
 
 
 def place(windows: Windows, starts: np.ndarray, stops: np.ndarray, rate_hz: float, shortest: int = 1) -> Placed:

@@ -1,26 +1,45 @@
-"""Spectrograms and raw windows."""
+"""Spectrograms."""
 
-import math
-from functools import lru_cache
-from typing import Any
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import Field
 
-from .block import Block
-from .spec import Stft
-from .windows import whole_samples
+from .....schemas.cleaning import Positive
+from .....schemas.errors import UsageError
+from ..block import Block
+from ..feature import Extractor, Feature, Inputs
+from ..resizing import resize
+from ..windows import Length, Windows, size_samples, whole_samples
 
 DYNAMIC_RANGE_DB = 80
 _SILENCE = 1e-10
 
+Size = Annotated[int, Field(ge=1, le=4096)]
 
-def raw(block: Block, length: int) -> np.ndarray:
-    """(window, time, channel)."""
-    out = np.empty((len(block.starts), length, len(block.samples)))
-    for rows, windows in block.gathered():
-        out[rows] = resize(windows, length, axis=2).transpose(1, 2, 0)
-    return out
+
+class Stft(Feature):
+    """Spectrograms (frequency, time, channel); `hop` defaults to a quarter of `frame`."""
+
+    is_tensor: ClassVar[bool] = True
+
+    name: Literal["STFT"] = "STFT"
+    frame: Length = 64
+    hop: Length | None = None
+    scale: Literal["db", "magnitude"] = "db"
+    max_hz: Positive | None = None
+    resize: tuple[Size, Size] | None = None
+
+    def check(self, windows: Windows) -> None:
+        if not (windows.size or self.resize):
+            raise ValueError("STFT needs windows.size or its own resize")
+
+    def extractor(self, inputs: Inputs) -> Extractor:
+        stft, size = Spectrogram(self, inputs.rate_hz), size_samples(inputs.windows, inputs.rate_hz)
+        if 0 < size < stft.frame:
+            raise UsageError(f"An STFT frame of {stft.frame} samples does not fit a window of {size}. Shorten `frame`.")
+        return Extractor(inputs.channels, lambda block: [stft(block)], leading=stft.shape(size), shortest=stft.frame)
 
 
 class Spectrogram:
@@ -53,23 +72,4 @@ class Spectrogram:
         return out
 
 
-def resize(values: np.ndarray, size: int, axis: int) -> np.ndarray:
-    """Stretch one axis linearly, as images are resized: when shrinking, every input still counts."""
-    if values.shape[axis] == size:
-        return values
-    moved = np.moveaxis(values, axis, 0)
-    resized = _resize_weights(len(moved), size) @ moved.reshape(len(moved), -1)
-    return np.moveaxis(resized.reshape(size, *moved.shape[1:]), 0, axis)
-
-
-@lru_cache(maxsize=128)
-def _resize_weights(old: int, new: int) -> Any:
-    from scipy.sparse import csr_array
-
-    radius = max(old / new, 1)
-    centres = ((np.arange(new) + 0.5) * old / new - 0.5)[:, None]
-    taps = np.ceil(centres - radius).astype(np.int64) + np.arange(math.ceil(2 * radius) + 1)
-    weights = np.maximum(1 - np.abs(taps - centres) / radius, 0) * ((taps >= 0) & (taps < old))
-    weights /= weights.sum(axis=1, keepdims=True)
-    row_starts = np.arange(new + 1) * taps.shape[1]
-    return csr_array((weights.ravel(), taps.clip(0, old - 1).ravel(), row_starts), shape=(new, old))
+FEATURE = Stft

@@ -2,11 +2,36 @@
 
 import math
 from functools import lru_cache
+from itertools import product
+from typing import ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
-from .block import Block
-from .spec import Ricker
+from .....schemas.cleaning import Positive
+from ..block import Block
+from ..feature import Extractor, Feature, Inputs
+
+
+class Ricker(Feature):
+    """Energy of the Ricker wavelet transform at evenly spaced widths, in samples."""
+
+    looks_beyond_window: ClassVar[bool] = True
+
+    name: Literal["RICKER"] = "RICKER"
+    widths: int = Field(default=50, ge=1, le=500)
+    min_width: Positive = 0.01
+    max_width: float = Field(default=10.0, gt=0, le=1000)
+
+    @model_validator(mode="after")
+    def _is_ordered(self) -> Self:
+        if self.min_width > self.max_width:
+            raise ValueError("min_width must not exceed max_width")
+        return self
+
+    def extractor(self, inputs: Inputs) -> Extractor:
+        columns = [f"ricker{number + 1}_{suffix}" for number, suffix in product(range(self.widths), inputs.suffixes)]
+        return Extractor(columns, lambda block: [energies(block, self)], reach=reach(self.max_width))
 
 
 def reach(width: float) -> int:
@@ -31,3 +56,6 @@ def energies(block: Block, options: Ricker) -> np.ndarray:
     """Sums of squared coefficients, (window, width * channel), width by width."""
     widths = np.linspace(options.min_width, options.max_width, options.widths)
     return np.concatenate([block.sums(transform(block.samples, float(width)) ** 2) for width in widths]).T
+
+
+FEATURE = Ricker

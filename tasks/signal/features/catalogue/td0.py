@@ -1,13 +1,50 @@
 """The time-domain features of the EMG-UKA corpus (Wand, Janke and Schultz), and context stacking."""
 
-import numpy as np
+import math
+from itertools import product
+from typing import ClassVar, Literal
 
-from .block import Block
+import numpy as np
+from pydantic import Field
+
+from ..block import Block
+from ..feature import Extractor, Feature, Inputs
+from ..windows import Windows, step_samples
 
 # The corpus's w-bar, Pw, Pr, zp and r-bar.
 NAMES = ("wmean", "wpower", "rpower", "pzcr", "rmean")
 REACH = 8
 _DOUBLE_AVERAGE = np.convolve(np.ones(9), np.ones(9))
+
+
+class Td0(Feature):
+    """EMG-UKA's five time-domain features, with `context` frames either side (10 gives TD10)."""
+
+    looks_beyond_window: ClassVar[bool] = True
+
+    name: Literal["TD0"] = "TD0"
+    context: int = Field(default=0, ge=0, le=50)
+
+    def check(self, windows: Windows) -> None:
+        slides = windows.size and not windows.count
+        if self.context and not slides:
+            raise ValueError("TD0 context needs sliding windows: give windows.size and step")
+
+    def extractor(self, inputs: Inputs) -> Extractor:
+        step = step_samples(inputs.windows, inputs.rate_hz)
+        shifts = map(_shift_name, range(-self.context, self.context + 1))
+        return Extractor(
+            [f"{part}{shift}_{suffix}" for shift, part, suffix in product(shifts, NAMES, inputs.suffixes)],
+            lambda block: [td0_in_context(block, self.context, step)],
+            reach=REACH + math.ceil(self.context * step),
+        )
+
+
+def _shift_name(frames: int) -> str:
+    """`_m3` for three frames earlier, `_p3` for three later."""
+    if not frames:
+        return ""
+    return f"_p{frames}" if frames > 0 else f"_m{-frames}"
 
 
 def td0(block: Block) -> np.ndarray:
@@ -37,3 +74,6 @@ def stack_context(frames: np.ndarray, context: int) -> np.ndarray:
     """(n, F) to (n, (2 * context + 1) * F): each frame between its neighbours, the first and last repeated."""
     rows = np.clip(np.arange(len(frames))[:, None] + np.arange(-context, context + 1), 0, len(frames) - 1)
     return frames[rows].reshape(len(frames), (2 * context + 1) * frames.shape[1])
+
+
+FEATURE = Td0

@@ -1,0 +1,1 @@
+"""One module for each family of features. The registry finds them."""
