@@ -106,7 +106,7 @@ def _check_data(
 
 
 def _print_corpus(wh: "Warehouse", corpus: str, found: "pl.DataFrame", show_all: bool) -> None:
-    from ...tasks.quality.findings import signal_facts, with_remedy
+    from ...tasks.quality.findings import signal_facts
 
     is_simulated = wh.sql("SELECT bool_or(simulated) FROM corpora WHERE corpus = ?", [corpus]).item()
     print(_printable(corpus) + (" (simulated)" if is_simulated else ""))
@@ -114,7 +114,7 @@ def _print_corpus(wh: "Warehouse", corpus: str, found: "pl.DataFrame", show_all:
     code_width = max(map(len, shown["code"]), default=0)
     for row in shown.iter_rows(named=True):
         lead = f"  {'minor' if row['minor'] else row['severity']:<5}  {row['code']:<{code_width}}  "
-        _print_item(lead, with_remedy(row["message"], row["remedy"]))
+        _print_item(lead, f"{row['message']}. {row['remedy']}" if row["remedy"] else row["message"])
     if shown.is_empty():
         print("  Nothing found." if found.is_empty() else "  Nothing that would affect a result.")
     if facts := signal_facts(wh, corpus):

@@ -3,6 +3,7 @@
 Great Expectations' own Data Docs fetch scripts, fonts and a tracking image.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
 
@@ -34,6 +35,7 @@ summary { cursor: pointer; padding: .2rem 0 }
 </style>
 <h1>Data quality</h1>
 """
+_REMEDY = "What to do"
 _VALIDATIONS = """
     SELECT table_name, if(success, 'passed', 'failed') AS outcome, expectation, observed
     FROM validations WHERE corpus = ? ORDER BY table_name, success, expectation
@@ -54,7 +56,7 @@ def html_report(wh: Warehouse, corpora: Sequence[str], found: pl.DataFrame) -> s
 
 
 def _findings(found: pl.DataFrame) -> Iterable[str]:
-    header, columns = ("Verdict", "Code", "Finding", "What to do"), ("severity", "code", "message", "remedy")
+    header, columns = ("Verdict", "Code", "Finding", _REMEDY), ("severity", "code", "message", "remedy")
     main, minor = (found.filter(minor=flag).select(columns).rows() for flag in (False, True))
     if main:
         yield _table(header, main)
@@ -80,5 +82,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str | None]]) -> str:
     lines = ["<table><tr>", *(f"<th>{name}</th>" for name in header), "</tr>"]
     for row in rows:
         cells = [escape(cell or "") for cell in row]
+        if header[-1] == _REMEDY:
+            cells[-1] = re.sub("`(.*?)`", r"<code>\1</code>", cells[-1])
         lines += [f'\n<tr class="{cells[0]}">', *(f"<td>{cell}</td>" for cell in cells), "</tr>"]
     return "".join([*lines, "</table>"])

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import polars as pl
 import streamlit as st
 
-from ....tasks.quality.findings import findings, with_remedy
+from ....tasks.quality.findings import findings
 from ....warehouse.api import Warehouse
 from .. import address, reads
 from ..charts.base import counts, draw
@@ -86,7 +86,7 @@ def _concerns(wh: Warehouse) -> list[_Concern]:
     """Worst first, and among equals each corpus's first before any corpus's second."""
     found = [*_run_concerns(wh)]
     for row in _findings(wh).filter(minor=False).iter_rows(named=True):
-        found.append(_Concern(row["severity"], row["corpus"], with_remedy(row["message"], row["remedy"]), _target(row)))
+        found.append(_Concern(row["severity"], row["corpus"], row["message"], _target(row)))
     turns = [sum(other[:2] == concern[:2] for other in found[:place]) for place, concern in enumerate(found)]
     ranked = sorted(zip(found, turns, strict=True), key=lambda pair: (pair[0].severity != "bad", pair[1]))
     return [concern for concern, _ in ranked]

@@ -79,11 +79,15 @@ def _finding_table(found: pl.DataFrame) -> Html:
             badge(None, "Minor") if row["minor"] else badge(row["severity"]),
             named(row["code"]),
             row["message"],
-            row["remedy"],
+            _with_code(row["remedy"] or ""),
         ]
         for row in found.iter_rows(named=True)
     ]
     return table(["", "Kind", "Finding", "What to do"], lines)
+
+
+def _with_code(text: str) -> list[Html | str]:
+    return [code(part) if place % 2 else part for place, part in enumerate(text.split("`"))]
 
 
 def _same_subjects(pairs: pl.DataFrame) -> None:

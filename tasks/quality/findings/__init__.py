@@ -64,10 +64,6 @@ def _said_once(worst_first: list[Finding]) -> Iterator[Finding]:
         seen.add(finding.code)
 
 
-def with_remedy(message: str, remedy: str | None) -> str:
-    return f"{message.rstrip('.')}. {remedy}" if remedy else message
-
-
 def signal_facts(wh: Warehouse, corpus: str) -> str | None:
     """What the corpus's EMG is, such as `raw EMG at 200 Hz, spanning 8 bits`; None if none has been measured."""
     kind, outdated, slowest, fastest, bits, channels = wh.sql(_SIGNAL_FACTS, [corpus]).row(0)
