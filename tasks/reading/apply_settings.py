@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from ...schemas.errors import RefusedFile, suggest
+from ...schemas.path_pattern import match_pattern
 from ...schemas.recording import Channel, Recording, Segment
 from .channel_names import words
 from .label_files import import_labels
@@ -42,9 +43,14 @@ def apply_settings(file: SourceFile, recording: Recording) -> None:
 
 
 def _take_fields_from_path(file: SourceFile, recording: Recording) -> None:
-    if file.path_fields is None:
+    """A recording that is one of several in its file has a longer path: `all.h5/fist/rep1`."""
+    fields, pattern = file.path_fields, file.settings.pattern
+    if fields is None and pattern and recording.recording_id.startswith(f"{file.recording_id}/"):
+        inside = recording.recording_id.removeprefix(file.recording_id)
+        fields = match_pattern(pattern, f"{file.source.root.as_posix()}/{file.name}{inside}")
+    if fields is None:
         file.warn("pattern_mismatch", f"does not fit the pattern {file.settings.pattern}, so it lacks those fields.")
-    for name, value in (file.path_fields or {}).items():
+    for name, value in (fields or {}).items():
         setattr(recording, name, int(value) if name == "repetition" else value)
 
 

@@ -11,6 +11,7 @@ import pickle
 import signal
 import subprocess
 import sys
+import textwrap
 from collections.abc import Callable
 from contextlib import suppress
 from queue import Empty, SimpleQueue
@@ -145,7 +146,7 @@ def _answer(request: _Request) -> tuple[list[Recording], list[Issue]] | Exceptio
     except Exception as error:  # Libraries report damage with whatever exception they run into.
         if isinstance(error, OSError) and error.errno:  # A disk's fault, which may pass.
             return OSError(error.errno, error.strerror)
-        cause = " ".join(str(error).split())[:100].rstrip(".") or type(error).__name__
+        cause = textwrap.shorten(str(error)[:1000], 100, placeholder=" ...").rstrip(".") or type(error).__name__
         return file.refusal("damaged", f"could not be read ({cause}). {_REMEDY}")
     finally:
         _set_limits(None, None)

@@ -8,9 +8,6 @@ from . import formats
 from .format import Format, Order
 from .source_file import SourceFile
 
-# For those of these formats that declare no order of their own.
-_USUAL_ORDER = {"edf": Order.SIGNATURE, "openbci-sd": Order.SHAPE - 1, "brainflow": Order.SHAPE, "table": Order.LAST}
-
 _OTHER_CONTAINERS = {
     b"PK\x03\x04": "is a zip archive or a document. Unpack it, or export it as CSV.",
     b"\xd0\xcf\x11\xe0": "is an old Office file. Export it as CSV.",
@@ -18,17 +15,11 @@ _OTHER_CONTAINERS = {
 }
 
 
-def _order(candidate: Format) -> int:
-    if candidate.order == Order.HEADER:
-        return _USUAL_ORDER.get(candidate.name, candidate.order)
-    return candidate.order
-
-
 def _find_formats() -> dict[str, Format]:
     names = [module.name for module in pkgutil.iter_modules(formats.__path__)]
     modules = [importlib.import_module(f"{formats.__name__}.{name}") for name in names]
     found = [module.FORMAT for module in modules if hasattr(module, "FORMAT")]
-    found.sort(key=lambda candidate: (_order(candidate), candidate.name))
+    found.sort(key=lambda candidate: (candidate.order, candidate.name))
     return {candidate.name: candidate for candidate in found}
 
 
@@ -42,8 +33,8 @@ def format_named(name: str) -> Format:
 
 
 def detect_format(file: SourceFile) -> Format:
-    binary = [candidate for candidate in FORMATS.values() if _order(candidate) <= Order.BARE]
-    text = [candidate for candidate in FORMATS.values() if _order(candidate) > Order.BARE]
+    binary = [candidate for candidate in FORMATS.values() if candidate.order <= Order.BARE]
+    text = [candidate for candidate in FORMATS.values() if candidate.order > Order.BARE]
     for candidate in binary:
         if candidate.detect(file):
             return candidate

@@ -163,6 +163,19 @@ def test_trials_become_recordings_with_what_is_theirs(container, case):
     np.testing.assert_array_equal(second.stream("aux").samples, -FORCE[:150, None])
 
 
+def test_the_path_inside_a_file_gives_fields(container):
+    tree = {"fs": 500, "subject2": {"fist": {"rep1": EMG, "rep2": OTHER}, "open": {"rep1": EMG}}}
+    found = container(tree, pattern="{label}/rep{repetition}").recordings
+    assert [(r.subject, r.label, r.repetition) for r in found] == [
+        ("subject2", *take) for take in [("fist", 1), ("fist", 2), ("open", 1)]
+    ]
+
+
+def test_the_count_of_channels_tells_a_grid_from_trials(container):
+    np.testing.assert_array_equal(container({"emg": EMG.T.reshape(2, 2, N)}, rate=1, channels=4).main.samples, EMG)
+    assert len(container({"emg": EMG.T}, rate=1, channels=1).recording.segments) == 4
+
+
 def test_one_of_equally_long_trials_gets_only_its_own_labels(container):
     tree = {"fist": {"emg": EMG, "label": CLASSES}, "open": {"emg": OTHER, "force": FORCE}, "fs": 500}
     recording = container(tree, signal="open/emg").recording
@@ -214,6 +227,8 @@ def test_attributes_and_compound_datasets(read):
     np.testing.assert_array_equal(reading.main.samples, EMG, strict=True)
     assert (reading.main.channels[0].unit, reading.main.sample_rate_hz, reading.recording.subject) == ("µV", 500, "P1")
     assert [segment.is_rest for segment in reading.recording.segments] == [True, False, True, False]
+    attributes = {"emg": {"unit": "volts", "conversion": 1e-6}}
+    assert read(hdf5({"emg": EMG}, attributes), "take.h5", rate=1).main.channels[0].unit is None
     np.testing.assert_array_equal(read(npy(table), "take.npy", rate=1).main.samples, EMG)
 
 

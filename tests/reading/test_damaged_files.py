@@ -42,13 +42,17 @@ def check(name, content, **options):
             return
     assert reading.recordings
     for recording in reading.recordings:
-        names = [channel.name for stream in recording.streams for channel in stream.channels]
-        assert len(set(names)) == len(names) and all(names)
-        for stream in recording.streams:
-            assert stream.samples.shape == (stream.n_samples, len(stream.channels)) and stream.samples.size
-            assert 1e-6 <= stream.sample_rate_hz <= 1e7
-            assert all(extra is None or len(extra) == stream.n_samples for extra in (stream.timestamps, stream.counter))
-        assert all(0 <= s.start_sample < s.stop_sample <= recording.main.n_samples for s in recording.segments)
+        check_recording(recording)
+
+
+def check_recording(recording):
+    names = [channel.name for stream in recording.streams for channel in stream.channels]
+    assert len(set(names)) == len(names) and all(names)
+    for stream in recording.streams:
+        assert stream.samples.shape == (stream.n_samples, len(stream.channels)) and stream.samples.size
+        assert 1e-6 <= stream.sample_rate_hz <= 1e7
+        assert all(extra is None or len(extra) == stream.n_samples for extra in (stream.timestamps, stream.counter))
+    assert all(0 <= s.start_sample < s.stop_sample <= recording.main.n_samples for s in recording.segments)
 
 
 def binary_samples():

@@ -128,11 +128,14 @@ def _at_several_rates(
 
 
 def _holds_windows(file: SourceFile, array: Variable, near: list[Variable]) -> bool:
-    """A matrix does if its shorter axis has the classes: then each row is a trial of one channel."""
-    shape = array.values.shape
-    if len(shape) != 2 or file.settings.channel_count in shape or shape[0] == shape[1]:
-        return len(shape) == 3
-    return any(holds_a_class_each(variable, min(shape)) for variable in near)
+    """A matrix does if it has one channel, as the setting or a class for each row shows: the rows are trials."""
+    shape, n_channels = array.values.shape, file.settings.channel_count
+    if len(shape) == 3:
+        is_a_grid = n_channels not in shape and n_channels == array.values.size // array.length
+        return not is_a_grid
+    if len(shape) == 1 or n_channels in shape or shape[0] == shape[1]:
+        return False
+    return n_channels == 1 or any(holds_a_class_each(variable, min(shape)) for variable in near)
 
 
 def _windows(
@@ -180,7 +183,7 @@ def _window_axis(file: SourceFile, container: Container, array: Variable, label:
         raise file.refusal(
             "ambiguous_axes",
             f"{array} has three axes, and no list of labels shows which counts the trials. "
-            "Say how many channels it has with --channels N.",
+            "Say how many channels it has with --channels N; for a grid of electrodes, give rows times columns.",
         )
     others = [axis for axis in range(3) if axis != shape.index(n_channels)]
     axis = min(others, key=shape.__getitem__)

@@ -80,7 +80,7 @@ def _or_numbered(names: list[str]) -> list[str]:
 
 
 def _of_one_array(file: SourceFile, container: Container, array: Variable) -> Columns:
-    samples = array.values[:, None] if array.values.ndim == 1 else channels_last(file, array.values)
+    samples = channels_last(file, array.values) if array.values.ndim == 2 else along(array.values, array.length)
     width = samples.shape[1]
     file.check_channel_count(width)
     headings = facts.channel_names(container, array, width)

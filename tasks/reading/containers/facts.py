@@ -23,6 +23,8 @@ _NEUTRAL = {"hz", "emg", "semg", "analog", "data", "signal", "nominal", "s", "in
 _OTHER_CLOCKS = re.compile(r"\b(filt(er)?s?|notch|stim\w*|video|cameras?|frames?|points?|markers?|mains|line)\b")
 _NUMBER_IN_TEXT = re.compile(r"\s*(\d{1,9}(?:\.\d+)?)\s*(k?hz)?\s*", re.IGNORECASE)
 _PERIODS_S = (2e-5, 0.04)  # 25 Hz to 50 kHz. A period outside these is in another unit, or is no sampling period.
+_SUBJECT_STEP = re.compile(r"(subject|subj|sub|participant) \d+")
+_SESSION_STEP = re.compile(r"(session|ses) \d+")
 _SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6}
 
 
@@ -131,6 +133,9 @@ def channel_names(container: Container, array: Variable, count: int) -> list[str
 
 
 def channel_units(container: Container, steps: Steps, count: int) -> list[str]:
+    conversion = container.get(*steps, "conversion")  # As in NWB: the unit is that of the samples times this.
+    if conversion and not np.array_equal(conversion.values, 1):
+        return [""] * count
     each = texts_for_channels(container, steps, roles.UNITS, count)
     return each or (texts_for_channels(container, steps, roles.UNITS, 1) or [""]) * count
 
@@ -141,7 +146,7 @@ def own_unit(container: Container, array: Variable) -> str | None:
 
 
 def describe(container: Container, steps: Steps, recording: Recording, place: int, n_takes: int) -> None:
-    """Fills in the fields that are still open, from single values or from lists with an entry for each take."""
+    """Fills in the fields that are still open, from single values, lists with an entry a take, or the path."""
     channels = {channel.name for stream in recording.streams for channel in stream.channels}
     for scope in container.scopes(steps):
         for variable in scope:
@@ -156,6 +161,11 @@ def describe(container: Container, steps: Steps, recording: Recording, place: in
                 recording.repetition = int(text) if text and text.isdecimal() and len(text) < 10 else None
             elif text not in channels and not (field == "label" and recording.segments):
                 setattr(recording, field, text)
+    for step in steps:
+        if _SUBJECT_STEP.fullmatch(roles.plain(step)):
+            recording.subject = recording.subject or step
+        elif _SESSION_STEP.fullmatch(roles.plain(step)):
+            recording.session = recording.session or step
 
 
 def _is_a_value(variable: Variable) -> bool:

@@ -27,7 +27,7 @@ LABELS = (
     re.compile("stimulus|cue"),
 )
 # Classes if they are a few whole numbers, and otherwise something to predict.
-OUTCOME = re.compile(r"(y|targets?|outputs?)( (train|test|val))?")
+OUTCOME = re.compile(r"(y|targets?|outputs?)( (train|test|val))?|arr 1")
 TARGET = re.compile(r"\b(targets?|kin(ematics?)?|poses?|joints?|fingers?|dofs?|mocap|trajector(y|ies)|ref(erence)?)\b")
 REPETITIONS = (re.compile("rerepetition"), re.compile(r"(repetitions?|rep|trial)( (id|no|nr|num(ber)?|idx|index))?"))
 GROUPS = re.compile(r"groups?|recording id|utterances?")
