@@ -61,6 +61,7 @@ class Format:
     order: its place in the order of detection.
     isolated: `read` runs in a helper process with limits, for a library that may crash or hang on bad bytes. Any
         exception in it becomes a refusal.
+    libraries: what the helper imports before the limits start to count, since a first import can take seconds.
     """
 
     name: str
@@ -69,3 +70,4 @@ class Format:
     group: Callable[[list[Path], Folders], Iterable[Source]] | None = None
     order: int = Order.HEADER
     isolated: bool = False
+    libraries: tuple[str, ...] = ()

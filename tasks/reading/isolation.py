@@ -5,6 +5,7 @@ costs one file. Helpers are kept for the next file, and end when this process do
 """
 
 import atexit
+import importlib
 import math
 import os
 import pickle
@@ -15,24 +16,26 @@ import textwrap
 from collections.abc import Callable
 from contextlib import suppress
 from queue import Empty, SimpleQueue
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ...schemas.errors import MyodbError
-from ...schemas.recording import Recording
 from . import limits
 from .source import Issue
 from .source_file import SourceFile
 
-Reader = Callable[[SourceFile], list[Recording]]
+Result = TypeVar("Result")
+# What was read, with the issues so far; or what to raise.
+_Answer = tuple[Any, list[Issue]] | Exception
 
 _ENVIRONMENT = {"HDF5_PLUGIN_PRELOAD": "::", "OPENBLAS_NUM_THREADS": "1"}  # `::` loads no filter that a file names.
 _REMEDY = "If the program that wrote it still opens it, export it again."
 
 
 class _Request(NamedTuple):
-    read: Reader
+    read: Callable[[SourceFile], Any]
+    libraries: tuple[str, ...]
     file: SourceFile
     memory_bytes: int
     cpu_seconds: int
@@ -53,7 +56,7 @@ class _Helper:
             self.stop()
             raise MyodbError(f"Cannot start {sys.executable} to read binary files. Check the installation.")
 
-    def ask(self, request: _Request) -> tuple[list[Recording], list[Issue]] | Exception | None:
+    def ask(self, request: _Request) -> _Answer | None:
         """None if the helper died."""
         assert self.process.stdin
         with suppress(BrokenPipeError):
@@ -61,7 +64,7 @@ class _Helper:
             self.process.stdin.flush()
         return self._receive()
 
-    def _receive(self) -> tuple[list[Recording], list[Issue]] | Exception | None:
+    def _receive(self) -> _Answer | None:
         assert self.process.stdout
         try:
             return pickle.load(self.process.stdout)  # The helper's own answer, never a file's bytes.
@@ -78,9 +81,12 @@ class _Helper:
 _idle: SimpleQueue[_Helper] = SimpleQueue()
 
 
-def read_isolated(read: Reader, file: SourceFile, format_name: str) -> list[Recording]:
+def read_isolated(
+    read: Callable[[SourceFile], Result], file: SourceFile, format_name: str, libraries: tuple[str, ...] = ()
+) -> Result:
+    """`read` is a module's own function. `libraries` are imported before the limits start to count."""
     size = len(file.content) + sum(path.stat().st_size for path in file.source.companions if path.is_file())
-    request = _Request(read, file, limits.reader_memory_bytes(size), limits.reader_cpu_seconds(size))
+    request = _Request(read, libraries, file, limits.reader_memory_bytes(size), limits.reader_cpu_seconds(size))
     helper = _idle_helper() or _Helper()
     try:
         answer = helper.ask(request)
@@ -91,8 +97,8 @@ def read_isolated(read: Reader, file: SourceFile, format_name: str) -> list[Reco
         _idle.put(helper)
         if isinstance(answer, Exception):
             raise answer
-        recordings, file.reading.issues = answer
-        return recordings
+        result, file.reading.issues = answer
+        return result
     helper.stop()
     ran_out_of_time = hasattr(signal, "SIGXCPU") and helper.process.returncode == -signal.SIGXCPU
     fate = f"was stopped after {request.cpu_seconds} s" if ran_out_of_time else "crashed"
@@ -132,8 +138,13 @@ def serve() -> None:
         del request
 
 
-def _answer(request: _Request) -> tuple[list[Recording], list[Issue]] | Exception:
+def _answer(request: _Request) -> _Answer:
     file = request.file
+    try:
+        for library in request.libraries:
+            importlib.import_module(library)
+    except ImportError as error:
+        return MyodbError(f"The reader of {file.name} cannot start: {error}. Install myodb again.")
     _set_limits(request.memory_bytes, request.cpu_seconds)
     try:
         with np.errstate(all="ignore"):

@@ -10,7 +10,7 @@ MAX_NESTING = 32
 # Recordings compress about 3 to 10 times. Small files may go past the ratio: a flat signal does.
 MAX_GZIP_RATIO = 100
 GZIP_ALLOWANCE_BYTES = GIB // 4
-READER_SECONDS = 10
+READER_SECONDS = 5
 
 
 def max_decompressed_bytes(compressed_bytes: int) -> int:

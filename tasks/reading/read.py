@@ -39,7 +39,10 @@ def read_source(source: Source, settings: CorpusSettings) -> Reading:
 
 def _read(file: SourceFile, chosen: Format) -> None:
     reading = file.reading
-    reading.recordings = read_isolated(chosen.read, file, chosen.name) if chosen.isolated else chosen.read(file)
+    if chosen.isolated:
+        reading.recordings = read_isolated(chosen.read, file, chosen.name, chosen.libraries)
+    else:
+        reading.recordings = chosen.read(file)
     for recording in reading.recordings:
         if not all(stream.samples.size for stream in recording.streams):
             raise file.refusal("empty", "holds no samples. Record or export it again.")

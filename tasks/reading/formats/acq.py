@@ -54,4 +54,4 @@ def _check_sizes(file: SourceFile) -> None:
     file.check_unpacked_size(declared)
 
 
-FORMAT = Format("acq", read, detect, order=Order.SIGNATURE, isolated=True)
+FORMAT = Format("acq", read, detect, order=Order.SIGNATURE, isolated=True, libraries=("bioread",))

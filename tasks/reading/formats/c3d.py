@@ -145,4 +145,4 @@ def _events(reader: Any) -> list[Interval]:
     return [Interval("event", name or "event", seconds - start_s, seconds - start_s) for name, seconds in moments]
 
 
-FORMAT = Format("c3d", read, detect, order=Order.SIGNATURE, isolated=True)
+FORMAT = Format("c3d", read, detect, order=Order.SIGNATURE, isolated=True, libraries=("c3d",))

@@ -47,7 +47,6 @@ def _plain(collector: Collector, steps: Steps, value: Any) -> Any:
     """Structs as mappings, and objects left out."""
     from scipy.io.matlab import MatlabFunction, MatlabOpaque
 
-    collector.visit(steps)
     if isinstance(value, MatlabOpaque):
         name = decoded(value["s0"][0]) if "s0" in (value.dtype.names or ()) else ""
         collector.skip((name,) if name else steps, MATLAB_OBJECT)
@@ -55,6 +54,7 @@ def _plain(collector: Collector, steps: Steps, value: Any) -> Any:
         return {}
     if not value.dtype.hasobject:
         return value
+    collector.visit(steps)
     cells = np.empty(value.shape, object)
     for index, cell in np.ndenumerate(value):
         if value.dtype.names:
@@ -80,4 +80,4 @@ def _check_sizes(file: SourceFile) -> None:
         at += size
 
 
-FORMAT = Format("mat", read, detect, order=Order.SIGNATURE, isolated=True)
+FORMAT = Format("mat", read, detect, order=Order.SIGNATURE, isolated=True, libraries=("scipy.io", "h5py"))

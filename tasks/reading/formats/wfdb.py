@@ -161,4 +161,4 @@ def _intervals(annotations: Any, frames_a_second: float) -> list[Interval]:
     return [Interval("annotation", label, at, at) for label, at in zip(labels, seconds, strict=True)]
 
 
-FORMAT = Format("wfdb", read, detect, group, Order.LAYOUT, isolated=True)
+FORMAT = Format("wfdb", read, detect, group, Order.LAYOUT, isolated=True, libraries=("wfdb",))

@@ -226,4 +226,4 @@ def _markers(file: SourceFile, outlets: list[_Outlet], main: _Outlet, stream: St
     return place_intervals(file, intervals, clock, "corpus")
 
 
-FORMAT = Format("xdf", read, detect, order=Order.SIGNATURE, isolated=True)
+FORMAT = Format("xdf", read, detect, order=Order.SIGNATURE, isolated=True, libraries=("pyxdf",))
