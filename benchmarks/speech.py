@@ -11,7 +11,7 @@ import time
 
 import myodb
 from myodb.tasks.experiments.predict import predict
-from myodb.tasks.experiments.run import find_run
+from myodb.tasks.experiments.store import find_run
 
 LEAST_SPEED = 10
 
@@ -23,7 +23,7 @@ def main(name: str = "uka-hybrid") -> int:
     recordings = list(wh.recordings(run["corpus"], list(stored), main_only=True))
     predict(wh, run["run_id"], recordings[:1])
     start = time.process_time()
-    said = predict(wh, run["run_id"], recordings)
+    said = predict(wh, run["run_id"], recordings).table
     spent = time.process_time() - start
     heard = sum(recording.main.duration_s for recording in recordings)
     same = sum(stored[name] == words for name, words in said.select("recording_id", "predicted").rows())

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from prefect import flow
 
-from ..tasks.experiments.holdout import import_split, make_split
+from ..tasks.experiments.holdout.stored_splits import import_split, make_split
 from ..tasks.quality.ratings import import_ratings
 from ..warehouse.api import Warehouse
 from ..warehouse.mirror import refresh_mirror

@@ -1,4 +1,4 @@
-"""A recipe and a corpus to a published run."""
+"""A corpus and a recipe, or a stored model, to a published run."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,19 +8,19 @@ from prefect.cache_policies import NO_CACHE
 
 from ..schemas.thresholds import QualityThresholds
 from ..tasks.experiments.recipes import load_recipe
-from ..tasks.experiments.run import preparation_jobs, train_run
+from ..tasks.experiments.run import evaluate_run, preparation_jobs, train_run
 from ..tasks.upkeep import checking_jobs
 from ..warehouse.api import Warehouse
 from ..warehouse.mirror import refresh_mirror
 from .execution import execute
-from .progress import listener
+from .progress import announcer, listener
 from .summary import publish_summary
 
 
 @task(name="train-and-evaluate", cache_policy=NO_CACHE, persist_result=False)
 def _train(warehouse: Path, corpus: str, recipe: str, overrides: Sequence[str]) -> str:
     with Warehouse(warehouse) as wh:
-        return train_run(wh, corpus, load_recipe(recipe, overrides), listener.get())
+        return train_run(wh, corpus, load_recipe(recipe, overrides), listener.get(), announcer.get())
 
 
 @flow(name="train-recipe", flow_run_name="{corpus}", persist_result=False)
@@ -43,5 +43,21 @@ def train_flow(
                 execute(wh, checking_jobs(wh, corpus, thresholds), cluster)
         finally:
             refresh_mirror(wh.root)
-        publish_summary("train-recipe", [run_id, wh.sql("SELECT verdict FROM runs WHERE run_id = ?", [run_id]).item()])
+        _publish_verdict(wh, "train-recipe", run_id)
     return run_id
+
+
+@flow(name="evaluate-run", flow_run_name="{corpus}", persist_result=False)
+def evaluate_flow(warehouse: Path, run: str, corpus: str, test: str | None = None, model: str | None = None) -> str:
+    """Gives the new run's id."""
+    with Warehouse(warehouse) as wh:
+        try:
+            run_id = evaluate_run(wh, run, corpus, test, model, listener.get(), announcer.get())
+        finally:
+            refresh_mirror(wh.root)
+        _publish_verdict(wh, "evaluate-run", run_id)
+    return run_id
+
+
+def _publish_verdict(wh: Warehouse, key: str, run_id: str) -> None:
+    publish_summary(key, [run_id, wh.sql("SELECT verdict FROM runs WHERE run_id = ?", [run_id]).item()])

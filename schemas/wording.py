@@ -6,7 +6,8 @@ MOST_NAMED = 8
 
 
 def counted(number: float, noun: str) -> str:
-    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+    ending = "" if number == 1 else "es" if noun.endswith("ss") else "s"
+    return f"{number:,.0f} {noun}{ending}"
 
 
 def named(names: Sequence[str]) -> str:

@@ -1,18 +1,19 @@
 """YAML files checked against a model, with the line of each mistake and a suggestion."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from .errors import UsageError, suggest
+from .errors import UsageError
+from .mistakes import Location, explain
 
 MAX_YAML_BYTES = 1 << 20
+_MOST_MISTAKES = 5
 Model = TypeVar("Model", bound=BaseModel)
-Location = tuple[str, ...]
 
 
 class Strict(BaseModel):
@@ -99,45 +100,17 @@ def validate(model: type[Model], document: Document) -> Model:
     try:
         return model.model_validate(document.data)
     except ValidationError as error:
-        problems = dict.fromkeys(_describe(model, document, detail) for detail in error.errors())
-        raise UsageError("\n".join(list(problems)[:5])) from None
+        mistakes = explain(model, document.data, error)[:_MOST_MISTAKES]
+        raise UsageError("\n".join(f"{_where(document, at)}: {sentence}" for at, sentence in mistakes)) from None
+
+
+def _where(document: Document, at: Location) -> str:
+    """The line of the key, or of the nearest one above it that the file has."""
+    for depth in range(len(at), 0, -1):
+        if at[:depth] in document.lines:
+            return f"{document.origin}, line {document.lines[at[:depth]]}"
+    return document.origin
 
 
 def load_yaml(model: type[Model], path: Path) -> Model:
     return validate(model, read_yaml(path))
-
-
-def _describe(model: type[BaseModel], document: Document, detail: Any) -> str:
-    location = [str(step) for step in detail["loc"]]
-    found: Location = ()
-    for step in location:  # Pydantic also names union branches, which the file does not have.
-        if (*found, step) in document.lines:
-            found = (*found, step)
-    where = f"{document.origin}, line {document.lines[found]}" if found else document.origin
-    name = ".".join(found or location)
-    if detail["type"] == "extra_forbidden":
-        return f"{where}: unknown setting '{location[-1]}'. {suggest(location[-1], _fields_at(model, location[:-1]))}"
-    if detail["type"] == "missing":
-        return f"{where}: '{'.'.join(location)}' is missing. Add it."
-    if detail["type"] == "literal_error":
-        choices = detail["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
-        return f"{where}: {name} cannot be '{detail['input']}'. {suggest(str(detail['input']), choices)}"
-    message = detail["msg"].removeprefix("Value error, ").rstrip(".")
-    return f"{where}: {name}: {message}." if name else f"{where}: {message}."
-
-
-def _fields_at(model: type[BaseModel], location: Sequence[str]) -> set[str]:
-    """The keys allowed at a location, through lists, maps and unions."""
-    models = [model]
-    for step in location:
-        annotations = [m.model_fields[step].annotation for m in models if step in m.model_fields]
-        if annotations:
-            models = [inner for annotation in annotations for inner in _models_in(annotation)]
-    return {field.alias or name for m in models for name, field in m.model_fields.items()}
-
-
-def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    for argument in get_args(annotation):
-        yield from _models_in(argument)

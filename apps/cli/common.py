@@ -53,6 +53,11 @@ def say(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+def printable(text: str) -> str:
+    """Lines in which a label cannot move the terminal's cursor."""
+    return "".join(character if character.isprintable() or character == "\n" else " " for character in text)
+
+
 def print_frame(frame: "pl.DataFrame", output: OutputFormat = OutputFormat.table) -> None:
     from .render import render
 

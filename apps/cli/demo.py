@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 _RUNS = """
     SELECT recipe, corpus, protocol, metric, format('{:.1f}%', 100 * value) AS score,
         CASE trust WHEN 'ok' THEN 'sound' WHEN 'warn' THEN 'take care' ELSE 'do not trust' END AS verdict
-    FROM scores JOIN (SELECT run_id, main_protocol AS protocol FROM runs) USING (run_id, protocol)
-    WHERE model = 'main' AND corpus IN (SELECT unnest(?::VARCHAR[]))
+    FROM headline_scores JOIN (SELECT run_id, started_at FROM runs WHERE source_run IS NULL) USING (run_id)
+    WHERE corpus IN (SELECT unnest(?::VARCHAR[]))
     QUALIFY row_number() OVER (PARTITION BY corpus, recipe ORDER BY started_at DESC) = 1
     ORDER BY started_at
 """

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from ...flows.progress import listener
+from ...flows.progress import announcer, listener
+from .common import printable
 
 
 @contextmanager
@@ -29,9 +30,13 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
         bars.update(bar, description=title, completed=done, total=total or None)
         bars.tasks[0].finished_time = None  # One bar serves every step: keep its spinner and clock going.
 
-    token = listener.set(show)
+    def announce(text: str) -> None:
+        console.print(printable(text), markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+    tokens = listener.set(show), announcer.set(announce)
     try:
         with bars:
             yield show
     finally:
-        listener.reset(token)
+        listener.reset(tokens[0])
+        announcer.reset(tokens[1])

@@ -24,9 +24,8 @@ _CORPORA = """
     ORDER BY corpus
 """
 _RUNS = """
-    SELECT r.run_id, r.corpus, status, main_protocol AS protocol, main_metric AS metric,
-        round(value, 3) AS score, r.trust
-    FROM runs r LEFT JOIN scores s ON s.run_id = r.run_id AND s.protocol = main_protocol AND model = 'main'
+    SELECT r.run_id, r.corpus, status, protocol, metric, round(value, 3) AS score, r.trust
+    FROM runs r LEFT JOIN headline_scores USING (run_id)
     ORDER BY r.started_at DESC LIMIT 10
 """
 

@@ -1,10 +1,12 @@
 """`myodb train`."""
 
+import json
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .common import CorpusOption, SetOption, WarehouseOption, open_warehouse, print_frame, running_flows, say
+from .common import CorpusOption, SetOption, WarehouseOption, open_warehouse, print_frame, printable, running_flows, say
+from .run_options import HOLD_OUT_PANEL, TestOption
 
 if TYPE_CHECKING:
     from ...warehouse.api import Warehouse
@@ -22,6 +24,27 @@ _TRUST = {"ok": "sound", "warn": "take care", "bad": "do not trust this score"}
 def command(
     recipe: Annotated[str, typer.Argument(metavar="RECIPE", help="A name from `myodb recipes`, or a YAML file.")],
     corpus: CorpusOption,
+    test: TestOption = None,
+    train: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COND",
+            help="Train on what meets this. Default: all that is not tested.",
+            rich_help_panel=HOLD_OUT_PANEL,
+        ),
+    ] = None,
+    split: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="A split from `myodb split make`.", rich_help_panel=HOLD_OUT_PANEL),
+    ] = None,
+    per: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="One model for each subject, session, mode or recording. May be repeated.",
+            rich_help_panel=HOLD_OUT_PANEL,
+        ),
+    ] = None,
     overrides: SetOption = None,
     warehouse: WarehouseOption = None,
 ) -> None:
@@ -30,24 +53,35 @@ def command(
     Examples:
 
         myodb train lda --corpus lower-limb
+        myodb train lda --corpus hands --test "repetition in (2, 5)" --per subject
         myodb train limb-best --corpus lower-limb --set training.epochs=10 --set "select.kinds=[emg]"
     """
     from ...schemas.project import local_project
+    from ...tasks.experiments.holdout.precheck import check_evaluation
     from ...tasks.experiments.recipes import load_recipe
     from ...tasks.experiments.run import preparation_jobs
 
-    loaded, project = load_recipe(recipe, overrides or ()), local_project()
+    overrides = [*(overrides or ()), *_hold_out_overrides(test=test, train=train, split=split, per=per)]
+    loaded, project = load_recipe(recipe, overrides), local_project()
     with open_warehouse(warehouse) as wh:
         wh.require_corpus(corpus)
-        list(preparation_jobs(wh, corpus, loaded))  # Refuses a wrong channel, tier or label before a server starts.
+        # A wrong condition, channel, tier or label is refused before a server starts.
+        check_evaluation(wh, corpus, loaded.evaluation)
+        list(preparation_jobs(wh, corpus, loaded))
         thresholds = None if loaded.task == "classify" else project.quality
         wh.close()
         with running_flows(wh.root):
             from ...flows.train import train_flow
 
-            run_id = train_flow(wh.root, corpus, recipe, overrides or [], project.cluster, thresholds)
+            run_id = train_flow(wh.root, corpus, recipe, overrides, project.cluster, thresholds)
         show_run(wh, run_id)
     say(f"Next: `myodb explore` shows this run, and `myodb predict {run_id} PATH` labels new files.")
+
+
+def _hold_out_overrides(**flags: str | list[str] | None) -> list[str]:
+    """Each flag is short for a key under `evaluation`."""
+    given = {key: value for key, value in flags.items() if value is not None}
+    return [f"evaluation.{key}={json.dumps(value, ensure_ascii=False)}" for key, value in given.items()]
 
 
 def show_run(wh: "Warehouse", run_id: str) -> None:
@@ -58,4 +92,4 @@ def show_run(wh: "Warehouse", run_id: str) -> None:
         print(f"\nThe study reports {run['published']:.1%}, on its own data and by its own protocol.")
     print(f"\nVerdict: {_TRUST[run['trust']]}.")
     for line in run["verdict"].splitlines():
-        print(f"- {line}")
+        print(f"- {printable(line)}")

@@ -10,7 +10,7 @@ _MODEL = Column("model", "text", "`main`, or the name of a control or variant.",
 
 RUNS = Table(
     "runs",
-    "One row for each training run.",
+    "One row for each run: a training, or an evaluation of a stored model.",
     (
         RUN_ID,
         Column("recipe", "text", "The recipe's name.", required=True),
@@ -29,6 +29,9 @@ RUNS = Table(
         Column("trust", "text", "The verdict in a word.", values=("ok", "warn", "bad")),
         Column("verdict", "text", "Whether to believe the score, in plain words."),
         Column("error", "text", "Why it failed."),
+        Column("causes", "text", "What counts against the score, as short names with spaces between: `offsets leak`."),
+        Column("overview", "text", "What it trained on, tested on and left out, in plain words."),
+        Column("source_run", "text", "For an evaluation, the run whose model it scored."),
     ),
     key=("run_id",),
 )
@@ -50,7 +53,7 @@ METRICS = Table(
         Column("fold", "int", "Null for the overall score."),
         Column("metric", "text", "`accuracy`, `wer`, ...", required=True),
         Column("value", "float", "The score."),
-        Column("ci_low", "float", "Lower end of the 95% interval, bootstrapped over groups."),
+        Column("ci_low", "float", "Lower end of the 95% interval, from the spread between groups."),
         Column("ci_high", "float", "Upper end."),
     ),
 )

@@ -1,127 +1,106 @@
 """A stored model's answers for recordings that need not be in the warehouse."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from functools import cache, partial
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from ...schemas.cleaning import Resample
 from ...schemas.errors import MyodbError, UsageError, suggest
 from ...schemas.recording import Recording
+from ...schemas.wording import named
 from ...warehouse.api import Warehouse
-from ..signal.features import Features, recording_features
-from .classify.stored import Description, load_description, load_fold, load_held_out, window_keys
-from .run import find_run, model_folder
-
-_RATE_TOLERANCE = 0.01
-# A rate that follows from uneven timestamps differs from file to file on one device.
-_UNEVEN_RATE_TOLERANCE = 0.1
-_NEW = -1
+from .engine import AnswerSheet
+from .examples import Examples
+from .holdout.plan import UNTESTED
+from .store import StoredRun, open_run
 
 
-def predict(wh: Warehouse, run: str, recordings: Iterable[Recording], set_name: str | None = None) -> pl.DataFrame:
-    """One row for each window; for a recogniser, for each recording.
+class NoModel(UsageError):
+    """The run has one model for each set, and none for this recording's."""
 
-    A window that the run tested goes to the model of the fold that held it out, so its answer is the stored one and
-    `fold` says which. Any other gets the mean of the folds' models. `set_name` chooses among one model per group.
+
+@dataclass
+class Predictions:
+    """table: one row for each window; for a recogniser, for each recording. Empty if no recording could be labelled.
+
+    refusals: one for each recording that the model would have misread.
+    n_trained: how many examples went to a model that was trained on them.
+    """
+
+    table: pl.DataFrame = field(default_factory=pl.DataFrame)
+    refusals: list[MyodbError] = field(default_factory=list)
+    n_trained: int = 0
+
+
+def predict(wh: Warehouse, run: str, recordings: Iterable[Recording], set_name: str | None = None) -> Predictions:
+    """An example that the run tested goes to the model of the fold that held it out, so its answer is the stored one.
+
+    Any other goes to all the folds' models. `set_name` chooses among one model for each group.
     """
     with wh.pinned() as seen:
-        found = find_run(seen, run)
-        folder = model_folder(seen, found["run_id"])
-        if found["task"] != "classify":
-            from .speech import predict as transcribe
-
-            return transcribe(folder, list(recordings))
-        tables = list(_classify(folder, recordings, set_name))
-    if not tables:
-        raise MyodbError("There is no recording to label. Check the path; `myodb inspect` shows how it is read.")
-    return pl.concat(tables)
-
-
-def _classify(folder: Path, recordings: Iterable[Recording], set_name: str | None) -> Iterator[pl.DataFrame]:
-    description, held_out, model = load_description(folder), load_held_out(folder), cache(partial(load_fold, folder))
-    if set_name is not None and set_name not in description.sets:
-        raise UsageError(f"This run has no model '{set_name}'. {suggest(set_name, filter(None, description.sets))}")
-    for recording in recordings:
-        _require_fit(recording, description)
-        windows = _windows(recording, description)
-        fold = np.array([held_out.get(key, _NEW) for key in window_keys(windows.index, windows.values).tolist()])
-        own_set = set_name or _set_of(recording, description, fold)
-        models = [number for number, name in enumerate(description.sets) if name == own_set]
-        fold[~np.isin(fold, models)] = _NEW
-        probabilities = np.zeros((len(fold), len(description.classes)))
-        for number in models:
-            from .models.trainer import apply  # Only now: a refusal should not wait for TensorFlow.
-
-            if len(rows := np.flatnonzero(np.isin(fold, (number, _NEW)))):
-                weights = np.where(fold[rows] == _NEW, 1 / len(models), 1)[:, None]
-                probabilities[rows] += weights * apply(model(number), windows.values[rows])
-        yield windows.index.select(
-            "recording_id",
-            "segment_id",
-            "start_sample",
-            "stop_sample",
-            truth="label",
-            predicted=pl.Series(description.classes).gather(probabilities.argmax(1)),
-            confidence=probabilities.max(1).clip(0, 1),
-            fold=pl.Series(fold).replace(_NEW, None),
-        )
+        stored = open_run(seen, run)
+        require_set(stored, set_name)
+        trained_keys = set(stored.examples.filter("trained")["key"])
+        predictions, tables = Predictions(), []
+        for recording in recordings:
+            try:
+                examples = stored.task.examples_in(recording, stored, for_scoring=False)
+                chosen, fold = assign_models(stored, recording, examples, set_name)
+                tables.append(_answer_table(stored, examples, chosen, fold))
+            except MyodbError as refusal:
+                predictions.refusals.append(refusal)
+                continue
+            untested_keys = stored.task.keys(examples)[fold == UNTESTED].tolist()
+            predictions.n_trained += sum(key in trained_keys for key in untested_keys)
+    return replace(predictions, table=pl.concat(tables)) if tables else predictions
 
 
-def _require_fit(recording: Recording, description: Description) -> None:
-    """Refuse a recording that the model would misread."""
-    name, wanted = recording.recording_id, description.spec.select.channels or []
-    channels = {channel.name: channel for stream in recording.streams for channel in stream.channels}
-    if missing := [channel for channel in wanted if channel not in channels]:
-        raise MyodbError(
-            f"'{name}' lacks the model's channel(s) {', '.join(missing)}: it has {', '.join(channels)}. "
-            "If they are the same muscles under other names, use `rename` in the project file."
-        )
-    (low, high), rate = description.rates_hz, recording.main.sample_rate_hz
-    tolerance = (
-        _UNEVEN_RATE_TOLERANCE if recording.main.rate_origin == "timestamps" and low != high else _RATE_TOLERANCE
+def require_set(run: StoredRun, set_name: str | None) -> None:
+    if set_name is not None and set_name not in run.sets:
+        raise UsageError(f"This run has no model '{set_name}'. {suggest(set_name, set(filter(None, run.sets)))}")
+
+
+def assign_models(
+    run: StoredRun, recording: Recording, examples: Examples, set_name: str | None
+) -> tuple[str | None, np.ndarray]:
+    """The set whose models answer for a recording, and (example,) the fold of that set that tested each."""
+    fold = np.array([run.tested_by.get(key, UNTESTED) for key in run.task.keys(examples).tolist()], np.int64)
+    chosen = set_name or _set_of(run, recording, fold)
+    return chosen, np.where(np.isin(fold, _folds_of(run, chosen)), fold, UNTESTED)
+
+
+def by_model(run: StoredRun, set_name: str | None, fold: np.ndarray) -> Iterator[tuple[np.ndarray, Sequence[Any]]]:
+    """The rows that go to the same models, with those models."""
+    for number in np.unique(fold).tolist():
+        numbers = _folds_of(run, set_name) if number == UNTESTED else [number]
+        yield np.flatnonzero(fold == number), [run.model(each) for each in numbers]
+
+
+def _answer_table(run: StoredRun, examples: Examples, set_name: str | None, fold: np.ndarray) -> pl.DataFrame:
+    sheet = AnswerSheet()
+    for rows, models in by_model(run, set_name, fold):
+        sheet.add("main", "main", rows, run.task.predict(models, examples.take(rows).without_truth()))
+    answers = sheet.answers(np.arange(len(examples)))["main"].columns
+    return run.task.answer_table(examples, answers, pl.Series(fold).replace(UNTESTED, None))
+
+
+def _folds_of(run: StoredRun, set_name: str | None) -> list[int]:
+    return [number for number, name in enumerate(run.sets) if name == set_name]
+
+
+def _set_of(run: StoredRun, recording: Recording, fold: np.ndarray) -> str | None:
+    sets = list(dict.fromkeys(run.sets))
+    if len(sets) == 1:
+        return sets[0]
+    name = "/".join(str(getattr(recording, column)) for column in run.per)
+    tested_in = {run.sets[number] for number in fold[fold != UNTESTED].tolist()}
+    if name in sets and (name in tested_in or not tested_in):
+        return name
+    if tested_in:
+        return run.sets[fold.max()]
+    raise NoModel(
+        f"This run has one model for each {' and '.join(run.per)}, and none is known to be that of "
+        f"'{recording.recording_id}'. Choose one with --model: {named(list(map(str, sets)))}."
     )
-    resamples = any(isinstance(step, Resample) for step in description.spec.clean)
-    if not resamples and not low * (1 - tolerance) <= rate <= high * (1 + tolerance):
-        trained = f"{low:g}" if low == high else f"{low:g} to {high:g}"
-        raise MyodbError(
-            f"'{name}' has a sample rate of {rate:g} Hz, and the model was trained at {trained} Hz. "
-            "Correct a wrong rate with --rate, or train with a `resample` step."
-        )
-    for channel, unit in description.units.items():
-        if channels[channel].unit not in (None, unit):
-            raise MyodbError(
-                f"'{name}' has {channel} in {channels[channel].unit}, and the model was trained on {unit}. "
-                f"Export the file in {unit}."
-            )
-
-
-def _windows(recording: Recording, description: Description) -> Features:
-    """Labels choose nothing here: a new recording has none, or other ones. Without segments it is one span."""
-    spec = description.spec
-    select = spec.select.model_copy(update={"labels": None})
-    if select.tier not in recording.tiers:
-        select, recording = select.model_copy(update={"tier": None}), replace(recording, segments=[])
-        if spec.windows.size and spec.windows.count == 1:  # One window from the middle would pass over the rest.
-            spec = spec.model_copy(update={"windows": spec.windows.model_copy(update={"count": None})})
-    windows = recording_features(recording, spec.model_copy(update={"select": select}))
-    if windows.index.is_empty():
-        raise MyodbError(f"'{recording.recording_id}' has no whole window: it is too short, or all rest. Leave it out.")
-    return windows
-
-
-def _set_of(recording: Recording, description: Description, fold: np.ndarray) -> str | None:
-    if len(description.first_folds) == 1:
-        return description.sets[0]
-    if (fold != _NEW).any():
-        return description.sets[fold.max()]
-    name = "/".join(str(getattr(recording, column)) for column in description.per)
-    if name not in description.sets:
-        raise UsageError(
-            f"This run has one model for each {' and '.join(description.per)}, and none is known to be that of "
-            f"'{recording.recording_id}'. Choose one with --model: {', '.join(map(str, description.first_folds))}."
-        )
-    return name

@@ -1,54 +1,103 @@
 """The life of a run: recorded as running, then published whole or recorded as failed."""
 
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
 from ... import __version__
-from ...schemas.errors import MyodbError, suggest
-from ...schemas.outcome import Outcome
+from ...schemas.errors import MyodbError
 from ...warehouse.api import Warehouse
 from ...warehouse.change import Change
 from ...warehouse.validation import require_valid
 from ...warehouse.writer import is_staging, staging_area, transaction
 from ..jobs import Job, fingerprint, inputs, run_jobs
-from ..signal.features import feature_job, resolve_spec
-from .classify.dataset import feature_spec
-from .classify.recipe import ClassifyRecipe
-from .recipes import Recipe
-
-Progress = Callable[[str, int, int], None]
-Run = dict[str, Any]
-
-
-def preparation_jobs(wh: Warehouse, corpus: str, recipe: Recipe) -> Iterator[Job]:
-    """The feature table that a classifier needs. `train_run` builds it too, but on one core."""
-    if isinstance(recipe, ClassifyRecipe):
-        yield feature_job(wh, corpus, recipe.name, feature_spec(wh, corpus, recipe))
+from .engine import Announce, conduct, prepare
+from .evaluate import score_stored
+from .examples import Progress, no_progress
+from .outcome import Outcome
+from .predict import require_set
+from .recipe import Recipe
+from .registry import task_named
+from .store import RECIPE_FILE, artifact_label, open_run
+from .task import Row
 
 
-def train_run(wh: Warehouse, corpus: str, recipe: Recipe, progress: Progress | None = None) -> str:
-    """Train, evaluate and publish, and give the run's id. A failure is recorded in `runs`, then raised."""
+def _silent(text: str) -> None:
+    pass
+
+
+def preparation_jobs(wh: Warehouse, corpus: str, recipe: Recipe) -> Iterable[Job]:
+    """Such as a classifier's feature table. `train_run` does this work too, but on one core."""
+    return task_named(recipe.task).preparation_jobs(wh, corpus, recipe)
+
+
+def train_run(
+    wh: Warehouse, corpus: str, recipe: Recipe, progress: Progress = no_progress, announce: Announce = _silent
+) -> str:
+    """Train, evaluate and publish, and give the run's id. A failure is recorded in `runs`, then raised.
+
+    `announce` gets the run's overview, before anything is trained.
+    """
     wh.require_corpus(corpus)
     run_jobs(wh, preparation_jobs(wh, corpus, recipe))
+    with wh.pinned() as seen:
+        run = _new_run(corpus, recipe, _data_version(seen, corpus, recipe)) | {"published": recipe.published}
+
+        def train(folder: Path) -> Outcome:
+            experiment = prepare(seen, corpus, task_named(recipe.task), recipe, progress)
+            (folder / RECIPE_FILE).write_text(run["resolved_recipe"], encoding="utf-8")
+            return conduct(seen, corpus, experiment, folder, progress, announce)
+
+        return _publish(wh, seen, run, train)
+
+
+def evaluate_run(
+    wh: Warehouse,
+    run: str,
+    corpus: str,
+    test: str | None = None,
+    set_name: str | None = None,
+    progress: Progress = no_progress,
+    announce: Announce = _silent,
+) -> str:
+    """Score a stored run's models on a corpus, as a new run, and give its id. `test` is a condition."""
+    wh.require_corpus(corpus)
+    with wh.pinned() as seen:
+        stored = open_run(seen, run)
+        require_set(stored, set_name)
+        evaluation = stored.recipe.evaluation.model_copy(update={"test": test, "train": None, "split": None})
+        recipe = stored.recipe.model_copy(update={"evaluation": evaluation})
+        data_version = fingerprint(inputs(seen, corpus, tiers=None)["input_hash"].to_list())
+        row = _new_run(corpus, recipe, data_version) | {"source_run": stored.id}
+        return _publish(wh, seen, row, lambda _: score_stored(seen, corpus, stored, test, set_name, progress, announce))
+
+
+def current_run(wh: Warehouse, corpus: str, recipe: Recipe) -> str | None:
+    """The latest completed training of this very recipe, on the corpus as it stands, by this version of myodb."""
+    found = wh.sql(
+        "SELECT run_id FROM runs WHERE status = 'completed' AND source_run IS NULL AND corpus = ? "
+        "AND resolved_recipe = ? AND data_version = ? AND code_version = ? ORDER BY started_at DESC LIMIT 1",
+        [corpus, recipe.model_dump_json(), _data_version(wh, corpus, recipe), __version__],
+    )
+    return found.item() if found.height else None
+
+
+def _publish(wh: Warehouse, seen: Warehouse, run: Row, work: Callable[[Path], Outcome]) -> str:
+    """`work` reads `seen`, and may leave a model in the folder that it is given."""
     _fail_abandoned_runs(wh)
-    seen = wh.pinned()
-    run = _new_run(seen, corpus, recipe)
-    with seen, staging_area(wh.root, run["run_id"]) as folder:
+    with staging_area(wh.root, run["run_id"]) as folder:
         _record(wh, run)
         try:
-            outcome = _train(seen, corpus, recipe, folder, progress or (lambda *_: None))
-            (folder / "recipe.json").write_text(run["resolved_recipe"], encoding="utf-8")
+            outcome = work(folder)
             with transaction(wh.root) as change:
                 _stage(change, seen, run, outcome, folder)
         except BaseException as error:
             _record(wh, run | {"status": "failed", "finished_at": _now(), "error": _describe(error)})
             raise
-    return run["run_id"]
+    return str(run["run_id"])
 
 
 def _fail_abandoned_runs(wh: Warehouse) -> None:
@@ -57,48 +106,14 @@ def _fail_abandoned_runs(wh: Warehouse) -> None:
     ended = {name for name in wh.sql(running)["run_id"] if not is_staging(wh.root, name)}
     for run in wh.sql(running).to_dicts():  # Read again: one may have completed just before its area closed.
         if run["run_id"] in ended:
-            _record(wh, run | {"status": "failed", "error": "Its process was killed, perhaps for lack of memory."})
-
-
-def current_run(wh: Warehouse, corpus: str, recipe: Recipe) -> str | None:
-    """The latest completed run of this very recipe, on the corpus as it stands, by this version of myodb."""
-    found = wh.sql(
-        "SELECT run_id FROM runs WHERE status = 'completed' AND corpus = ? AND resolved_recipe = ? "
-        "AND data_version = ? AND code_version = ? ORDER BY started_at DESC LIMIT 1",
-        [corpus, recipe.model_dump_json(), _data_version(wh, corpus, recipe), __version__],
-    )
-    return found.item() if found.height else None
-
-
-def find_run(wh: Warehouse, run: str) -> Run:
-    """A completed run's row, by its id, the start of its id, or its recipe's name (the latest run)."""
-    runs = wh.sql("FROM runs ORDER BY status = 'completed' DESC, started_at DESC").to_dicts()
-    named = [row for row in runs if run in (row["run_id"], row["recipe"])][:1]
-    found = named or [row for row in runs if row["run_id"].startswith(run)]
-    if not found:
-        names = {name for row in runs for name in (row["run_id"], row["recipe"])}
-        raise MyodbError(f"{wh.root} has no run '{run}'. {suggest(run, names)}")
-    if len(found) > 1:
-        raise MyodbError(f"'{run}' starts the ids of {len(found)} runs, such as {found[0]['run_id']}. Give more of it.")
-    if found[0]["status"] != "completed":
-        cause = f"failed ({found[0]['error']})" if found[0]["status"] == "failed" else "has not finished"
-        raise MyodbError(f"Run {found[0]['run_id']} {cause}, so it has no model. Use a completed run.")
-    return found[0]
-
-
-def model_folder(wh: Warehouse, run_id: str) -> Path:
-    return wh.artifact(_artifact(run_id))
-
-
-def _artifact(run_id: str) -> str:
-    return f"runs/{run_id}"
+            _record(wh, run | {"status": "failed", "error": "Its process ended before the run did."})
 
 
 def _now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
 
 
-def _new_run(wh: Warehouse, corpus: str, recipe: Recipe) -> Run:
+def _new_run(corpus: str, recipe: Recipe, data_version: str) -> Row:
     started = _now()
     return {
         "run_id": f"{started:%Y%m%d-%H%M%S}-{secrets.token_hex(2)}",
@@ -109,51 +124,43 @@ def _new_run(wh: Warehouse, corpus: str, recipe: Recipe) -> Run:
         "started_at": started,
         "resolved_recipe": recipe.model_dump_json(),
         "seed": recipe.seed,
-        "data_version": _data_version(wh, corpus, recipe),
+        "data_version": data_version,
         "code_version": __version__,
     }
 
 
 def _data_version(wh: Warehouse, corpus: str, recipe: Recipe) -> str:
-    """Only the tiers that the recipe reads count, or a run that writes a tier would outdate the others."""
-    if isinstance(recipe, ClassifyRecipe):
-        select = resolve_spec(wh, corpus, recipe.feature_spec).select
-        hashes = inputs(wh, corpus, select.channels, [select.tier] if select.tier else [])
-    else:
-        from .speech import outside_inputs
-
-        hashes = inputs(wh, corpus, outside_inputs(wh, corpus, recipe), recipe.tiers_read)
-    return fingerprint(hashes["input_hash"].to_list())
+    query = "SELECT recording_id, part FROM splits WHERE corpus = ? AND name = ? ORDER BY ALL"
+    stored_split = wh.sql(query, [corpus, recipe.evaluation.split]).rows()
+    return fingerprint(task_named(recipe.task).input_hashes(wh, corpus, recipe), stored_split)
 
 
-def _train(wh: Warehouse, corpus: str, recipe: Recipe, folder: Path, progress: Progress) -> Outcome:
-    if isinstance(recipe, ClassifyRecipe):
-        from .classify.classify import train_classifier
-
-        return train_classifier(wh, corpus, recipe, folder, progress)
-    from .speech import train
-
-    return train(wh, corpus, recipe, folder, progress)
-
-
-def _record(wh: Warehouse, run: Run) -> None:
+def _record(wh: Warehouse, run: Row) -> None:
     with transaction(wh.root) as change:
         change.replace("runs", run["corpus"], [run], run_id=[run["run_id"]])
 
 
-def _stage(change: Change, wh: Warehouse, run: Run, outcome: Outcome, folder: Path) -> None:
-    corpus, run_id = run["corpus"], run["run_id"]
-    summary = {key: getattr(outcome, key) for key in ("published", "trust", "verdict")}
-    summary |= {"main_protocol": outcome.protocol, "main_metric": outcome.metric}
-    change.replace("runs", corpus, [run | summary | {"status": "completed", "finished_at": _now()}], run_id=[run_id])
+def _stage(change: Change, wh: Warehouse, run: Row, outcome: Outcome, folder: Path) -> None:
+    corpus, run_id, verdict = run["corpus"], run["run_id"], outcome.verdict
+    result = {
+        "status": "completed",
+        "finished_at": _now(),
+        "main_protocol": outcome.protocol,
+        "main_metric": outcome.metric,
+        "trust": verdict.trust,
+        "verdict": verdict.text,
+        "causes": " ".join(verdict.causes),
+        "overview": outcome.overview,
+    }
+    change.replace("runs", corpus, [run | result], run_id=[run_id])
     for table, rows in outcome.tables.items():
-        if rows.height:
-            change.insert(table, corpus, rows.with_columns(run_id=pl.lit(run_id)))
+        change.insert(table, corpus, rows.with_columns(run_id=pl.lit(run_id)))
     for tier, segments in outcome.tiers.items():
         recordings = wh.recordings(corpus, list(segments), main_only=True)
         change.replace_tier(corpus, tier, ((each, segments[each.recording_id]) for each in recordings))
         change.depends_on(corpus, dict(wh.table("recordings", corpus, ["recording_id", "content_hash"]).rows()))
-    change.add_artifact(corpus, _artifact(run_id), folder)
+    if "source_run" not in run:
+        change.add_artifact(corpus, artifact_label(run_id), folder)
     require_valid(change)
 
 

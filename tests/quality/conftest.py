@@ -48,7 +48,7 @@ def utterance():
 @pytest.fixture
 def wh(tmp_path, monkeypatch):
     """Without the Great Expectations gate, which costs more than these tests; the real corpora pass through it."""
-    for module in ("jobs", "experiments.holdout.store", "quality.ratings"):
+    for module in ("jobs", "experiments.holdout.stored_splits", "quality.ratings"):
         monkeypatch.setattr(f"myodb.tasks.{module}.require_valid", lambda change: None)
     return Warehouse(tmp_path / "wh")
 

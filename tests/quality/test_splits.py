@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from myodb.schemas.errors import MyodbError, UsageError
-from myodb.tasks.experiments.holdout import assign_parts, make_split
+from myodb.tasks.experiments.holdout.assignment import assign_parts
+from myodb.tasks.experiments.holdout.stored_splits import make_split
 from myodb.tasks.quality.split_audit import audit_split
 
 

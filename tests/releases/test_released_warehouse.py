@@ -18,7 +18,7 @@ from typer.testing import CliRunner
 import myodb
 from myodb.apps.cli.main import build_app
 from myodb.schemas.settings import CorpusSettings
-from myodb.tasks.experiments.holdout import make_split
+from myodb.tasks.experiments.holdout.stored_splits import make_split
 from myodb.tasks.ingest import ingest_path
 from myodb.tasks.reading import read_path
 from myodb.warehouse.integrity import verify

@@ -9,12 +9,14 @@ from myodb.schemas.errors import UsageError
 from myodb.schemas.recording import Channel, Recording, Segment, Stream
 from myodb.tasks.experiments.speech import augmentation, error_rates
 from myodb.tasks.experiments.speech.crops import Crops
-from myodb.tasks.experiments.speech.dataset import Utterance
 from myodb.tasks.experiments.speech.discriminant import CONTEXT, Discriminant, posteriors, project
-from myodb.tasks.experiments.speech.frontend import Frontend, Layout, segments_of, spans_of
+from myodb.tasks.experiments.speech.frame_times import segments_of, spans_of
+from myodb.tasks.experiments.speech.front_end import FrontEnd
 from myodb.tasks.experiments.speech.normalisation import Normaliser
 from myodb.tasks.experiments.speech.recipe import SpeechRecipe
+from myodb.tasks.experiments.speech.utterances import Utterance
 from myodb.tasks.signal.features import stack_context
+from myodb.tasks.signal.speech_frames import Layout
 
 FEATURES = ["envelopes", "td10", "spectrogram"]
 
@@ -29,7 +31,7 @@ def noise(n_samples=1200, n_channels=3, seed=0):
 
 
 def frames_of(take, features="envelopes"):
-    frontend = Frontend.fitting(SpeechRecipe(task="ctc", features=features), [take])
+    frontend = FrontEnd.for_recordings(SpeechRecipe(task="ctc", features=features), [take])
     frames = frontend.frames(frontend.signal(take))
     return frames, frontend.layout(frames.shape[1])
 
@@ -73,7 +75,7 @@ def test_units_offsets_and_dead_channels_do_not_matter(features):
 )
 def test_a_recording_unlike_the_training_data_is_refused(take, message):
     with pytest.raises(UsageError, match=f"'take'.*{message}"):
-        Frontend.fitting(SpeechRecipe(task="ctc"), [recording(noise())]).signal(take)
+        FrontEnd.for_recordings(SpeechRecipe(task="ctc"), [recording(noise())]).signal(take)
 
 
 def test_uneven_samples_map_to_frames_by_time_and_back():
@@ -183,9 +185,8 @@ def test_error_rates_are_means_over_sessions_not_over_words():
         ["session", "reference", "words", "word_errors"],
         orient="row",
     ).with_columns(model=pl.lit("main"), subject=pl.lit("s"), mode=pl.lit("silent"), characters=None, phones=None)
-    (overall,) = error_rates.metric_rows(rows, seed=0)
-    # Drawing only sentence B leaves session 1 alone, at 10%; any draw with A gives 30%.
-    assert [overall[key] for key in ("value", "ci_low", "ci_high")] == pytest.approx([0.3, 0.1, 0.3])
+    (overall,) = error_rates.metric_rows(rows, np.array([0, 1, 0]))
+    assert overall["ci_low"] < overall["value"] == pytest.approx(0.3)
     groups = {row["group_name"]: row["value"] for row in error_rates.group_rows(rows)}
     expected = {"silent": 0.3, "s": 0.3, "s/1": 0.1, "s/2": 0.5, "s/1/silent": 0.1, "s/2/silent": 0.5}
     assert groups == pytest.approx(expected)

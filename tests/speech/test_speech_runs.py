@@ -8,16 +8,21 @@ import pytest
 
 from myodb.schemas.errors import UsageError
 from myodb.schemas.thresholds import QualityThresholds
+from myodb.tasks.experiments.engine import prepare
+from myodb.tasks.experiments.examples import TrainingSide, no_progress, objects
+from myodb.tasks.experiments.holdout.units import Units
 from myodb.tasks.experiments.predict import predict
 from myodb.tasks.experiments.recipes import load_recipe
-from myodb.tasks.experiments.run import current_run, model_folder, train_run
-from myodb.tasks.experiments.speech.dataset import load_dataset
-from myodb.tasks.experiments.speech.error_rates import SHUFFLED
+from myodb.tasks.experiments.registry import tasks
+from myodb.tasks.experiments.run import current_run, train_run
 from myodb.tasks.experiments.speech.grammar import compile_grammar
 from myodb.tasks.experiments.speech.language import plan_grammars
 from myodb.tasks.experiments.speech.language_model import count_model
-from myodb.tasks.experiments.speech.report import recogniser_outcome
-from myodb.tasks.experiments.speech.stored import Stored
+from myodb.tasks.experiments.speech.report import SHUFFLED
+from myodb.tasks.experiments.speech.training_side import training_speech
+from myodb.tasks.experiments.store import open_run
+from myodb.tasks.experiments.task import Answers, Trial
+from myodb.tasks.experiments.verdict import summarise
 from myodb.tasks.ingest import ingest_path, store_recordings
 from myodb.tasks.jobs import run_jobs
 from myodb.tasks.reading import read_path
@@ -75,13 +80,21 @@ def test_the_hybrid_recognises_new_sentences_and_its_control_does_not(wh, hybrid
     assert by_set == pytest.approx(score(wh, hybrid, "wer"))
 
 
-def test_beating_a_worse_control_is_not_enough(wh):
-    recipe = load_recipe("uka-hybrid", BRIEF)
-    data = load_dataset(wh, "sim", recipe, lambda *_: None)
-    said = {model: [["X"] * (len(u.words) + extra) for u in data.test] for model, extra in [("main", 0), (SHUFFLED, 3)]}
-    outcome = recogniser_outcome(recipe, data, compile_grammar(count_model([]), ["X"]), said, [], [])
-    assert outcome.trust == "bad"
-    assert "saying nothing" in outcome.verdict.splitlines()[0]
+def test_beating_a_worse_control_is_not_enough(wh, hybrid):
+    experiment = prepare(wh, "sim", tasks()["hybrid"], load_recipe("uka-hybrid", BRIEF), no_progress)
+    rows, model = experiment.plans[0].rows("test"), open_run(wh, hybrid).model(0)
+    tested = experiment.dataset.examples.take(rows)
+
+    def nonsense(role, extra):
+        said = [["X"] * (len(text.split()) + extra) for text in tested.truth["transcript"]]
+        return Answers(role, np.arange(len(rows)), {"answer": objects(said), "model": objects([model] * len(rows))})
+
+    answers = {"main": nonsense("main", 0), SHUFFLED: nonsense("control", 3)}
+    units = Units("utterance", np.arange(len(rows)))
+    trial = Trial("corpus-split", experiment.dataset, rows, tested, rows * 0, units, answers)
+    verdict = summarise(experiment.task.score(trial, experiment.recipe).findings)
+    assert verdict.trust == "bad"
+    assert "saying nothing" in verdict.text.splitlines()[0]
 
 
 def test_raw_files_are_transcribed_as_stored(wh, hybrid, raw):
@@ -89,7 +102,7 @@ def test_raw_files_are_transcribed_as_stored(wh, hybrid, raw):
     readings = read_path(raw, SIMULATIONS["sim-speech"].settings)
     bare = [replace(r, transcript=None, segments=[]) for x in readings for r in x.recordings if r.split == "test"]
     stranger = replace(bare[0], recording_id="new", subject=None, session=None, mode=None)
-    said = predict(wh, hybrid, [*bare, stranger])
+    said = predict(wh, hybrid, [*bare, stranger]).table
     assert dict(said.filter("known_session").select("recording_id", "predicted").rows()) == stored
     assert said.filter(~pl.col("known_session"))["recording_id"].to_list() == ["new"]
 
@@ -102,19 +115,34 @@ def test_nothing_in_the_model_depends_on_the_test_signals(wh, hybrid, tmp_path):
         recording.main.samples = recording.main.samples[::-1] // 3
     store_recordings(other, "sim", changed)
     run = train_run(checked(other, "sim"), "sim", load_recipe("uka-hybrid", BRIEF))
-    ours, theirs = Stored.load(model_folder(wh, hybrid)), Stored.load(model_folder(other, run))
+    ours, theirs = open_run(wh, hybrid).model(0).stored, open_run(other, run).model(0).stored
     assert ours.facts == theirs.facts
     np.testing.assert_equal(ours.arrays, theirs.arrays)
     assert score(other, run, "wer") > 0.6
 
 
 def test_the_language_model_never_counts_a_test_sentence(wh):
-    recipe = load_recipe("uka-hybrid", [*BRIEF, "language.vocabulary=corpus"])
-    data = load_dataset(wh, "sim", recipe, lambda *_: None)
-    assert not {tuple(u.words) for u in data.dev} & {tuple(u.words) for u in [*data.train, *data.test]}
-    leaky = replace(data, train=[*data.train, *(replace(utterance) for utterance in data.test)])
-    clean, despite = (plan_grammars(wh, "sim", recipe.language, each, sorted) for each in (data, leaky))
-    np.testing.assert_equal(clean.test.log_prob, despite.test.log_prob)
+    """Each session reads the same sentences, so holding out one leaves its sentences on the training side."""
+    session = wh.sql("SELECT max(session) FROM recordings").item()
+    recipe = load_recipe("uka-hybrid", [*BRIEF, f"evaluation.test=session = '{session}' and split = 'test'"])
+    experiment = prepare(wh, "sim", tasks()["hybrid"], recipe, no_progress)
+    dataset, [fold] = experiment.dataset, experiment.plans[0].folds
+    disclosed = experiment.task.disclose(dataset, fold.sides, recipe)
+    side = TrainingSide(dataset.examples.take(fold.sides.train), dataset.setup, fold.validation, disclosed)
+    data = training_speech(side, recipe)
+    trained, tested = (set(dataset.examples.truth["transcript"][rows]) for rows in fold.sides[:2])
+    assert trained & tested
+    grammar = plan_grammars(data, sorted).test
+    expected = compile_grammar(count_model(text.split() for text in trained - tested), grammar.words)
+    np.testing.assert_allclose(grammar.log_prob, expected.log_prob)
+
+
+def test_a_recogniser_takes_stated_sides_and_one_model_for_each_session(wh):
+    recipe = load_recipe("uka-frames", ["compare=[]", "evaluation.test=split = 'test'", "evaluation.per=session"])
+    run = train_run(wh, "sim", recipe)
+    sessions = wh.sql("SELECT count(DISTINCT session) FROM recordings").item()
+    assert wh.sql("SELECT count(DISTINCT fold) FROM predictions WHERE run_id = ?", [run]).item() == sessions > 1
+    assert score(wh, run, "accuracy") > 2 * score(wh, run, "accuracy", "majority")
 
 
 def test_alignment_is_written_back_and_finds_the_true_boundaries(wh, hybrid):
@@ -127,7 +155,7 @@ def test_alignment_is_written_back_and_finds_the_true_boundaries(wh, hybrid):
         assert [s.label for s in found] == recording.transcript.split()
         shifts += [abs(a.start_sample - b.start_sample) for a, b in zip(truth, found, strict=True)]
     assert np.median(shifts) <= 0.02 * 600
-    again = predict(wh, run, recordings[:1]).filter(tier="phone_aligned").select("predicted", "start_sample")
+    again = predict(wh, run, recordings[:1]).table.filter(tier="phone_aligned").select("predicted", "start_sample")
     assert again.rows() == [(s.label, s.start_sample) for s in recordings[0].tier("phone_aligned")]
     rated = checked(wh, "sim").sql(
         "SELECT median(words_spelled), count(*) FROM alignment_quality WHERE tier = 'phone_aligned'"
@@ -145,7 +173,7 @@ def test_frames_show_the_repair_only_where_labels_were_wrong(wh):
         assert gain > 2 if modes == 3 else gain == pytest.approx(1, abs=0.05)
     stored = wh.sql("FROM predictions WHERE run_id = ?", [run])
     assert "SIL" not in stored["truth"]
-    again = predict(wh, run, wh.recordings("sim", [stored["recording_id"][0]]))
+    again = predict(wh, run, wh.recordings("sim", [stored["recording_id"][0]])).table
     both = stored.join(again, on=["recording_id", "start_sample"])
     assert both.height > 50
     assert both.select("truth", "predicted").rows() == both.select("truth_right", "predicted_right").rows()
@@ -176,7 +204,7 @@ def test_ctc_recognises_new_sentences_and_predicts_what_it_stored(wh):
     run = train_run(wh, "sim", load_recipe("uka-ctc", settings))
     assert score(wh, run, "wer") < 0.3 < 0.6 < score(wh, run, "wer", SHUFFLED)
     stored = wh.sql("SELECT recording_id, predicted FROM predictions WHERE run_id = ? ORDER BY 1 LIMIT 3", [run])
-    said = predict(wh, run, wh.recordings("sim", stored["recording_id"].to_list()))
+    said = predict(wh, run, wh.recordings("sim", stored["recording_id"].to_list())).table
     assert said.select(stored.columns).sort("recording_id").equals(stored)
 
 
@@ -188,5 +216,5 @@ def test_ctc_memorises_the_five_pickled_utterances(corpora, tmp_path):
     run = train_run(wh, "uka-sample", recipe)
     assert max(score(wh, run, "cer", model) for model in ("greedy", "beam", "corrected", "main")) < 0.05
     assert verdict(wh, run).startswith("It was scored on its own training data")
-    said = predict(wh, run, wh.recordings("uka-sample", ["002_001_0317"]))
+    said = predict(wh, run, wh.recordings("uka-sample", ["002_001_0317"])).table
     assert said["predicted"].to_list() == ["WE CAN DO IT"]

@@ -15,14 +15,13 @@ from . import run
 
 _MOST_SETTINGS, _LONGEST_SETTING = 3, 40
 _RUNS = """
-    WITH headline AS (SELECT s.* FROM scores s JOIN runs USING (run_id) WHERE protocol = main_protocol),
-    controls AS (
+    WITH controls AS (
         SELECT run_id,
             arg_max((model, value), (if(metric IN (SELECT unnest($1::VARCHAR[])), -value, value), model)) AS control
-        FROM headline WHERE role = 'control' GROUP BY ALL
+        FROM scores SEMI JOIN headline_scores USING (run_id, protocol) WHERE role = 'control' GROUP BY ALL
     )
     SELECT runs.*, value, ci_low, ci_high, control
-    FROM runs LEFT JOIN (FROM headline WHERE model = 'main') USING (run_id) LEFT JOIN controls USING (run_id)
+    FROM runs LEFT JOIN headline_scores USING (run_id) LEFT JOIN controls USING (run_id)
     ORDER BY runs.corpus, runs.started_at DESC
 """
 

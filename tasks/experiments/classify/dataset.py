@@ -1,74 +1,47 @@
-"""A recipe's labelled windows, with all that the protocols need to know about each."""
+"""A recipe's labelled windows, from its feature table."""
 
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from ....schemas.cleaning import Resample
-from ....schemas.errors import MyodbError, UsageError
+from ....schemas.errors import MyodbError
+from ....schemas.recording import Kind
 from ....warehouse.api import Warehouse
-from ...signal.features import load_features, resolve_spec
-from ...signal.features.spec import FeatureSpec, Raw, Windows, in_samples
-from ..holdout.protocols import codes, connected
+from ...signal.features import Features, load_features, resolve_spec
+from ...signal.features.spec import FeatureSpec, Windows, in_samples
+from ...signal.kind import corpus_signal_kind
+from ..examples import Dataset, Examples
+from ..holdout.index import TASK_COLUMNS
+from .control_inputs import control_inputs
+from .left_out import left_out
 from .recipe import ClassifyRecipe
 
 MAX_CLASSES = 5000
+# The names of an example's main input and of its truth.
+FEATURES, CLASS = "features", "class"
 
-_RECORDINGS = """
-    SELECT recording_id, coalesce(transcript, label) AS label_group FROM recordings WHERE corpus = ?
-"""
-_COPIES = "SELECT recording_id, other_recording_id FROM duplicates WHERE corpus = $1 AND other_corpus = $1"
-_WORDS = """
-    SELECT recording_id, start_sample AS word_start, label AS word FROM segments WHERE corpus = ? AND tier = 'word'
-    ORDER BY start_sample
-"""
 _LONGEST_SEGMENT = """
     SELECT max(stop_sample - start_sample), max(stop_s - start_s) FROM segments WHERE corpus = ? AND tier = ?
 """
 _CHANNELS = """
-    SELECT recording_id, channel, kind, unit, sample_rate_hz, rate_origin, max(sample_rate_hz) FILTER (s.position = 0)
-        OVER (PARTITION BY recording_id) AS main_rate_hz
+    SELECT recording_id, channel, kind, unit, max(sample_rate_hz) FILTER (s.position = 0)
+        OVER (PARTITION BY recording_id) AS rate_hz
     FROM channels JOIN streams s USING (corpus, recording_id, stream) WHERE corpus = ? ORDER BY recording_id
 """
 
 
 @dataclass(frozen=True)
-class Dataset:
-    """Row i of `index` describes `values[i]`, whose class is `classes[labels[i]]`.
+class WindowSetup:
+    """spec: with its tier and channels named. kinds: each channel's. units: by channel, where the files agree."""
 
-    index: a protocols' index, with `set` naming the group that gets a model of its own (null: one model for all).
-    spec: with its tier and channels pinned. channels: their rows for each recording used.
-    """
-
-    index: pl.DataFrame
-    values: np.ndarray
-    labels: np.ndarray
-    classes: list[str]
     spec: FeatureSpec
-    channels: pl.DataFrame
-    skipped: Counter[str]
-
-    @property
-    def sets(self) -> np.ndarray:
-        return codes(self.index, "set")
+    kinds: dict[str, Kind]
+    units: dict[str, str]
 
     @property
     def is_emg(self) -> list[bool]:
-        kinds = dict(self.channels.select("channel", "kind").rows())
-        return [kinds[name] == "emg" for name in self.spec.select.channels or ()]
-
-    @property
-    def rate_hz(self) -> float:
-        """The typical rate of the samples in a window, after any resampling or stretching."""
-        stored = float(np.median(self.channels["main_rate_hz"].to_numpy()))
-        feature = self.spec.features[0]
-        if isinstance(feature, Raw) and feature.resize:
-            lengths = self.index["stop_sample"] - self.index["start_sample"]
-            return stored * feature.resize / float(np.median(lengths.to_numpy()))
-        return next((step.rate_hz for step in reversed(self.spec.clean) if isinstance(step, Resample)), stored)
+        return [kind == "emg" for kind in self.kinds.values()]
 
 
 def feature_spec(wh: Warehouse, corpus: str, recipe: ClassifyRecipe) -> FeatureSpec:
@@ -86,55 +59,58 @@ def feature_spec(wh: Warehouse, corpus: str, recipe: ClassifyRecipe) -> FeatureS
 def load_dataset(wh: Warehouse, corpus: str, recipe: ClassifyRecipe) -> Dataset:
     spec = resolve_spec(wh, corpus, feature_spec(wh, corpus, recipe))
     features = load_features(wh, corpus, recipe.name)
+    examples = labelled_windows(features)
+    reasons = left_out(wh, corpus, recipe, spec, features)
+    _require_classes(corpus, features, examples, reasons)
+    ids = examples.index["recording_id"].unique(maintain_order=True)
+    names = spec.select.channels or []
+    channels = wh.sql(_CHANNELS, [corpus]).filter(
+        pl.col("channel").is_in(names), pl.col("recording_id").is_in(ids.implode())
+    )
+    setup = _setup(spec, channels)
+    rates = channels.select("recording_id", "rate_hz").unique("recording_id")
+    index = examples.index.join(rates, on="recording_id", maintain_order="left")
+    # The mean of an envelope or a rectified signal is the muscle's activity, not an offset.
+    has_offsets = corpus_signal_kind(wh, corpus) == "raw"
+    recordings = wh.recordings(corpus, ids.to_list())
+    inputs = examples.inputs | control_inputs(index, features.values.shape[1:], recordings, spec, has_offsets)
+    notes = []
+    if spec.windows != recipe.windows:
+        notes.append(f"Every segment is shorter than windows.size ({recipe.windows.size}), so each was one window.")
+    emg_channels = [name for name, kind in setup.kinds.items() if kind == "emg"]
+    return Dataset(Examples(index, inputs, examples.truth), setup, emg_channels, reasons, notes)
+
+
+def as_examples(features: Features) -> Examples:
+    """A window without a label has the empty text as its truth."""
+    index = features.index.with_columns(pl.col("label").alias(CLASS))
+    index = index.select(*TASK_COLUMNS, "subject", "session", "mode", "is_rest")
+    return Examples(index, {FEATURES: features.values}, {CLASS: index[CLASS].fill_null("").to_numpy().astype(str)})
+
+
+def labelled_windows(features: Features) -> Examples:
+    examples = as_examples(features)
+    is_labelled = examples.index[CLASS].is_not_null()
+    return examples if is_labelled.all() else examples.take(np.flatnonzero(is_labelled))
+
+
+def _require_classes(corpus: str, features: Features, examples: Examples, reasons: list[str]) -> None:
+    why = f" Left out: {'; '.join(reasons)}." if reasons else ""
     if features.index.is_empty():
-        causes = ", ".join(f"{count} {cause.replace('_', ' ')}" for cause, count in features.skipped.items())
+        raise MyodbError(f"The recipe finds no window in '{corpus}'.{why} Check `windows` and `select`.")
+    n_classes = examples.index[CLASS].n_unique()
+    if not 2 <= n_classes <= MAX_CLASSES:
         raise MyodbError(
-            f"The recipe finds no window in '{corpus}' ({causes or 'no segments'}). Check `windows` and `select`."
-        )
-    is_labelled = features.index["label"].is_not_null().to_numpy()
-    index = features.index.filter(is_labelled)
-    classes = index["label"].unique().sort().to_list()
-    if not 2 <= len(classes) <= MAX_CLASSES:
-        raise MyodbError(
-            f"A classifier needs 2 to {MAX_CLASSES} classes, and the windows of '{corpus}' have {len(classes)}. "
+            f"A classifier needs 2 to {MAX_CLASSES} classes, and the windows of '{corpus}' have {n_classes}.{why} "
             "Choose labels with select.tier, or ingest them with --pattern or a label column."
         )
-    index = _with_sets(_with_families(wh, corpus, _with_label_groups(wh, corpus, index)), recipe.evaluation.per, corpus)
-    channels = wh.sql(_CHANNELS, [corpus]).filter(
-        pl.col("channel").is_in(spec.select.channels or []),
-        pl.col("recording_id").is_in(index["recording_id"].implode()),
+
+
+def _setup(spec: FeatureSpec, channels: pl.DataFrame) -> WindowSetup:
+    kinds = dict(channels.select("channel", "kind").rows())
+    units = channels.group_by("channel").agg(pl.col("unit").drop_nulls().unique()).sort("channel")
+    return WindowSetup(
+        spec,
+        kinds={name: kinds[name] for name in spec.select.channels or ()},
+        units={channel: found[0] for channel, found in units.rows() if len(found) == 1},
     )
-    values = features.values if is_labelled.all() else features.values[is_labelled]
-    return Dataset(index, values, codes(index, "label"), classes, spec, channels, features.skipped)
-
-
-def _with_label_groups(wh: Warehouse, corpus: str, index: pl.DataFrame) -> pl.DataFrame:
-    """A window's transcript, else its recording's label, else the word it lies in."""
-    index = index.join(wh.sql(_RECORDINGS, [corpus]), on="recording_id", how="left", maintain_order="left")
-    if not index["label_group"].has_nulls():
-        return index
-    middles = index.select("recording_id", at=(pl.col("start_sample") + pl.col("stop_sample")) // 2)
-    words = (
-        middles.with_row_index()
-        .sort("at")
-        .join_asof(
-            wh.sql(_WORDS, [corpus]), left_on="at", right_on="word_start", by="recording_id", check_sortedness=False
-        )
-    )
-    return index.with_columns(pl.col("label_group").fill_null(words.sort("index")["word"]))
-
-
-def _with_families(wh: Warehouse, corpus: str, index: pl.DataFrame) -> pl.DataFrame:
-    ids = index["recording_id"].unique()
-    own = pl.DataFrame({"recording_id": ids, "other_recording_id": ids})
-    pairs = pl.concat([own, wh.sql(_COPIES, [corpus])])
-    family = connected(codes(pairs, "recording_id"), codes(pairs, "other_recording_id"))
-    return index.join(own.select("recording_id", family=family[: own.height]), on="recording_id", maintain_order="left")
-
-
-def _with_sets(index: pl.DataFrame, per: Sequence[str], corpus: str) -> pl.DataFrame:
-    """A column that the corpus does not have at all divides nothing."""
-    known = [column for column in per if index[column].is_not_null().any()]
-    if partial := [column for column in known if index[column].has_nulls()]:
-        raise UsageError(f"evaluation.per names {partial[0]}, which only some recordings of '{corpus}' have. Drop it.")
-    return index.with_columns(set=pl.concat_str(known, separator="/") if known else pl.lit(None, pl.String))

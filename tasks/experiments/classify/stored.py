@@ -1,31 +1,28 @@
-"""A classifier's folder: one Keras model for each fold, and what is needed to use them on raw recordings."""
+"""What the folds' classifiers of one run share: how to make their windows, and some windows to try them on."""
 
 import hashlib
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
-import polars as pl
 
 from ....schemas.yaml_file import Strict
 from ...signal.features.spec import FeatureSpec
-from .dataset import Dataset
-from .plan import Fold
-from .recipe import ClassifyRecipe
-
-if TYPE_CHECKING:
-    import keras
+from ..examples import Dataset, Examples
+from ..holdout.plan import Plan
+from ..models.preprocessing import Preprocessing
+from .classifier import Classifier
+from .dataset import CLASS, FEATURES
 
 _DESCRIPTION = "classifier.json"
-_HELD_OUT = "held-out.parquet"
 _MAX_SAMPLE_WINDOWS = 500
 _MAX_SAMPLE_BYTES = 4 << 20
 
 
 class Description(Strict):
-    """rates_hz: the lowest and highest rate trained on. units: by channel, where the training files agree on one.
-    per: the columns that name a set. sets: the set of each fold's model.
+    """classes: those that any fold's model can answer. rates_hz: the lowest and highest rate of the run's windows.
+    units: by channel, where the files agree on one. per: the columns that name a set. sets: each fold's.
     """
 
     classes: list[str]
@@ -40,47 +37,37 @@ class Description(Strict):
         return {name: self.sets.index(name) for name in self.sets}
 
 
-def save_fold(folder: Path, fold: Fold, model: "keras.Model") -> None:
-    model.save(folder / f"fold-{fold.number}.keras")
-
-
-def load_fold(folder: Path, number: int) -> "keras.Model":
-    from ..models import networks  # noqa: F401, I001  (registers the layers, and quiets TensorFlow before it loads)
-    from ..models import filterbank  # noqa: F401
-
-    import keras
-
-    return keras.saving.load_model(folder / f"fold-{number}.keras", compile=False, safe_mode=True)
-
-
-def save_description(folder: Path, data: Dataset, folds: Sequence[Fold], recipe: ClassifyRecipe) -> None:
-    rates = data.channels["main_rate_hz"].to_numpy()
-    units = data.channels.group_by("channel").agg(pl.col("unit").drop_nulls().unique()).sort("channel")
+def save_description(folder: Path, dataset: Dataset, plan: Plan, per: Sequence[str]) -> None:
+    examples = dataset.examples
+    rates = examples.index["rate_hz"].to_numpy()[np.union1d(plan.rows("train"), plan.rows("test"))]
     description = Description(
-        classes=data.classes,
-        spec=data.spec,
+        classes=np.unique(examples.truth[CLASS][plan.rows("train")]).tolist(),
+        spec=dataset.setup.spec,
         rates_hz=(rates.min(), rates.max()),
-        units={channel: found[0] for channel, found in units.rows() if len(found) == 1},
-        per=[column for column in recipe.evaluation.per if not data.index[column].has_nulls()],
-        sets=[fold.set for fold in folds],
+        units=dataset.setup.units,
+        per=list(per),
+        sets=[fold.set for fold in plan.folds],
     )
     (folder / _DESCRIPTION).write_text(description.model_dump_json(indent=1), encoding="utf-8")
-    keys = window_keys(data.index, data.values)
-    held_out = [pl.DataFrame({"key": keys[fold.rows.test], "fold": fold.number}) for fold in folds]
-    pl.concat(held_out).write_parquet(folder / _HELD_OUT)
-    most = np.clip(_MAX_SAMPLE_BYTES // data.values[0].nbytes, 8, _MAX_SAMPLE_WINDOWS)
+    features = examples.inputs[FEATURES]
+    most = np.clip(_MAX_SAMPLE_BYTES // features[0].nbytes, 8, _MAX_SAMPLE_WINDOWS)
     for number in description.first_folds.values():
-        train, test = (data.values[rows[:: -(-len(rows) // most)]] for rows in folds[number].rows)
+        train, test = (features[rows[:: -(-len(rows) // most)]] for rows in plan.folds[number].sides[:2])
         np.savez_compressed(folder / f"windows-{number}.npz", train=train, test=test)
 
 
+@lru_cache(maxsize=4)
 def load_description(folder: Path) -> Description:
     return Description.model_validate_json((folder / _DESCRIPTION).read_bytes())
 
 
-def load_held_out(folder: Path) -> dict[int, int]:
-    """The fold that tested each window, by `window_keys`."""
-    return dict(pl.read_parquet((folder / _HELD_OUT).read_bytes()).rows())
+def load_classifier(path: Path) -> Classifier:
+    """Release 0.1.0 kept each fold's model, preprocessing included, as one Keras file."""
+    if path.is_dir():
+        return Classifier.load(path)
+    from ..models.neural.estimator import KerasEstimator
+
+    return Classifier(load_description(path.parent).classes, Preprocessing(), KerasEstimator.load(path))
 
 
 def load_sample_windows(folder: Path, number: int) -> tuple[np.ndarray, np.ndarray]:
@@ -89,10 +76,10 @@ def load_sample_windows(folder: Path, number: int) -> tuple[np.ndarray, np.ndarr
         return windows["train"], windows["test"]
 
 
-def window_keys(index: pl.DataFrame, values: np.ndarray) -> np.ndarray:
-    """A hash of each window's position and features, which knows it again under any file name."""
+def window_keys(examples: Examples) -> np.ndarray:
+    """A hash of each window's position and features."""
     digests = (
         hashlib.blake2b(row.tobytes(), digest_size=8, salt=start.to_bytes(8)).digest()
-        for start, row in zip(index["start_sample"], values, strict=True)
+        for start, row in zip(examples.index["start_sample"], examples.inputs[FEATURES], strict=True)
     )
     return np.frombuffer(b"".join(digests), "<i8")

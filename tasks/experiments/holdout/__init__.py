@@ -1,6 +1,4 @@
-"""Which examples are trained on, and which are held out."""
+"""Which examples are trained on and which are held out: for classifiers, recognisers and stored splits alike.
 
-from .assign import METHODS, assign_parts
-from .store import import_split, make_split
-
-__all__ = ["METHODS", "assign_parts", "import_split", "make_split"]
+Everything here works on an index, which has one row for each example: see `index.py`.
+"""

@@ -7,7 +7,7 @@ from ....schemas.errors import UsageError
 from ....warehouse.api import Warehouse
 from ....warehouse.change import Change
 from ...jobs import Job, pending_corpus
-from .store import CORPUS_DEV_SPLIT, CORPUS_SPLIT, stage_split
+from .stored_splits import CORPUS_DEV_SPLIT, CORPUS_SPLIT, stage_split
 
 STEP = "corpus_splits"
 DEV_SHARE = 0.2

@@ -1,6 +1,32 @@
-"""Keras classifiers and their training. Importing any module here imports TensorFlow, so import them late."""
+"""Classifiers of windows. Each is one module here that names its settings class as `MODEL`.
 
-import os
+Importing these modules never imports TensorFlow: those under `neural/` do, so a model imports them as it fits.
+"""
 
-# Read once, as TensorFlow loads: its start-up notes would bury the progress bars.
-os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+from functools import reduce
+from importlib import import_module
+from operator import or_
+from pkgutil import iter_modules
+from typing import TYPE_CHECKING, Annotated
+
+from pydantic import BeforeValidator, Field
+
+from .base import ModelSettings
+
+
+def _find_models() -> dict[str, type[ModelSettings]]:
+    modules = [import_module(f"{__name__}.{module.name}") for module in iter_modules(__path__) if not module.ispkg]
+    found = [module.MODEL for module in modules if hasattr(module, "MODEL")]
+    return {model.model_fields["name"].default: model for model in found}
+
+
+MODELS = _find_models()
+
+if TYPE_CHECKING:
+    AnyModel = ModelSettings
+else:
+    AnyModel = Annotated[
+        reduce(or_, MODELS.values()),
+        Field(discriminator="name"),
+        BeforeValidator(lambda value: {"name": value} if isinstance(value, str) else value),
+    ]

@@ -3,7 +3,7 @@ description: Spoken or silent commands from a few dozen examples each, by wavefo
 select:
   drop_bad_channels: true
 clean:
-  - {step: bandpass, low_hz: 0.5}
+  - {step: bandpass, low_hz: 0.5, only: raw}
   - {step: notch, hz: 50, harmonics: 2}  # Hum differs from file to file, and would name the class.
   - {step: notch, hz: 60, harmonics: 2}
 windows: {size: 720ms, count: 1}  # The middle of each word; shorter words are left out and counted.

@@ -4,7 +4,7 @@ published: 0.848
 select:
   drop_bad_channels: true
 clean:
-  - {step: bandpass, low_hz: 0.5}
+  - {step: bandpass, low_hz: 0.5, only: raw}
   - {step: notch, hz: 50, harmonics: 2}
   - {step: notch, hz: 60, harmonics: 2}
 features:

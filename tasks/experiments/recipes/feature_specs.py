@@ -8,6 +8,7 @@ from typing import Any
 from ....schemas.errors import UsageError, suggest
 from ....schemas.yaml_file import Document, read_yaml, validate
 from ...signal.features.spec import GROUPS, STATISTICS, TRANSFORMS, FeatureSpec
+from ..classify.recipe import ClassifyRecipe
 from . import builtin_recipes, load_recipe, recipe_path, with_overrides
 
 _NAMES = (*GROUPS, *STATISTICS, *TRANSFORMS, "TD10")
@@ -28,7 +29,7 @@ def load_feature_spec(recipe: str, overrides: Sequence[str] = ()) -> tuple[str, 
         settings = {key: value for key, value in document.data.items() if key not in ("name", "description")}
         return str(document.data.get("name", path.stem)), validate(FeatureSpec, replace(document, data=settings))
     loaded = load_recipe(path, overrides)
-    if not isinstance(loaded, FeatureSpec):
+    if not isinstance(loaded, ClassifyRecipe):
         raise UsageError(
             f"{recipe} is a speech recipe, which stores no features. For a table, try `myodb features TD0`."
         )

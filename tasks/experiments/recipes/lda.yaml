@@ -3,7 +3,7 @@ description: Hudgins features and linear discriminant analysis, in seconds. The 
 select:
   drop_bad_channels: true
 clean:
-  - {step: offset, per: window}
+  - {step: offset, per: window, only: raw}  # The mean of an envelope is the signal.
 windows: {size: 200ms, step: 100ms}
 features: [HTD]
 

@@ -1,6 +1,6 @@
 description: Lower-limb activity from Hudgins features of the EMG and a small network, with subjects held out.
 
-clean: [offset]
+clean: [{step: offset, only: raw}]
 windows: {size: 750ms, step: 250ms}
 features: [HTD]
 

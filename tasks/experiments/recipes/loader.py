@@ -4,14 +4,12 @@ import re
 from collections.abc import Sequence
 from copy import copy
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from ....schemas.errors import UsageError, suggest
 from ....schemas.yaml_file import Document, parse_value, read_yaml, validate
-from ..classify.recipe import ClassifyRecipe
-from ..speech.recipe import SpeechRecipe
-
-Recipe = ClassifyRecipe | SpeechRecipe
+from ..recipe import Recipe
+from ..registry import tasks
 
 
 def builtin_recipes() -> dict[str, Path]:
@@ -50,13 +48,11 @@ def with_overrides(document: Document, overrides: Sequence[str]) -> Document:
     return Document(data, f"{document.origin} with --set" if overrides else document.origin, lines)
 
 
-def _schema(document: Document) -> type[Any]:
-    tasks = dict.fromkeys(get_args(SpeechRecipe.model_fields["task"].annotation), SpeechRecipe)
-    schemas: dict[str, type[Any]] = {"classify": ClassifyRecipe, **tasks}
+def _schema(document: Document) -> type[Recipe]:
     task = str(document.data.get("task", "classify"))
-    if task not in schemas:
-        raise UsageError(f"{document.origin}: unknown task '{task}'. {suggest(task, schemas)}")
-    return schemas[task]
+    if task not in tasks():
+        raise UsageError(f"{document.origin}: unknown task '{task}'. {suggest(task, tasks())}")
+    return tasks()[task].recipe_type
 
 
 def _assign(node: Any, steps: tuple[str, ...], value: Any, override: str) -> Any:

@@ -5,9 +5,10 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from ...phonetics.words import WORD_TIER, plain_word
-from .dataset import Listener, Utterance
-from .frontend import RATE_HZ, spans_of
+from ...signal.speech_frames import RATE_HZ
+from .frame_times import spans_of
 from .recipe import Augmentation
+from .utterances import InputPipeline, Utterance
 
 _SHORTEST_RUN_FRAMES = 30
 
@@ -42,21 +43,21 @@ def word_run(utterance: Utterance, random: np.random.Generator) -> Utterance | N
 def filtered_copies(
     utterance: Utterance,
     kinds: Collection[Augmentation],
-    listener: Listener,
+    pipeline: InputPipeline,
     mains_hz: float,
     random: np.random.Generator,
 ) -> Iterator[Utterance]:
     """One copy for each of `hum` and `band-stop` that is asked for."""
     if not {"hum", "band-stop"} & set(kinds):
         return
-    samples, changed = listener.frontend.signal(utterance.recording), []
+    samples, changed = pipeline.front_end.signal(utterance.recording), []
     if "hum" in kinds:
         changed.append(add_hum(samples, mains_hz, random))
     if "band-stop" in kinds:
         low_hz = random.uniform(20, 260)
         changed.append(stop_band(samples, low_hz, low_hz + random.uniform(5, 30)))
     for copy in changed:
-        yield listener.hear(utterance.recording, listener.frontend.frames(copy))
+        yield pipeline.utterance(utterance.recording, pipeline.front_end.frames(copy))
 
 
 def draw(

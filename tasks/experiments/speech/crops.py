@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .dataset import Utterance
-from .frontend import Layout
+from ...signal.speech_frames import Layout
 from .phone_states import UNLABELLED
+from .utterances import Utterance
 
 STRIDE = 3
 CROP_FRAMES = 64 * STRIDE
@@ -54,7 +54,7 @@ class Crops:
         rows = rows.clip(0, len(self._frames) - 1)
         identity, targets = self._identity[centres], self._targets[rows]
         targets[(self._identity[rows] != identity[:, None]).any(-1)] = UNLABELLED
-        # Now and then it is not told who speaks, or how, so that it can also hear a stranger.
+        # Now and then it is not told who speaks, or how, so that it can also serve a stranger.
         identity[random.random(size) < _ANONYMOUS, 1] = 0
         identity[random.random(size) < _ANONYMOUS, 2] = 0
         identity[random.random(size) < _ANONYMOUS / 2, :2] = 0

@@ -1,29 +1,30 @@
-"""The task `ctc`: the EMG-UKA study's recogniser. It spells characters, and a language model makes words of them."""
+"""The EMG-UKA study's recogniser. It spells characters, and a language model makes words of them."""
 
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import astuple, dataclass
-from pathlib import Path
 
 import numpy as np
 
 from ....schemas.errors import MyodbError, UsageError
-from ....schemas.outcome import Outcome
-from ....warehouse.api import Warehouse
-from . import augmentation, report
+from ..examples import Progress
+from ..task import Row
+from . import augmentation
 from .ctc_decoding import Corrector, Labels, beam_search, greedy
 from .ctc_network import CtcNetwork, Example, n_steps, steps_needed
 from .ctc_words import WordSearch
-from .dataset import Dataset, Progress, Utterance
+from .dataset import MAINS_HZ, WELL_ALIGNED
 from .discriminant import Discriminant, project
-from .error_rates import SHUFFLED, Row
 from .grammar import Grammar, Weights
 from .labels import phones_in, spread_evenly, tier_states
 from .language import plan_grammars, tune, word_error_rate
+from .model import Recogniser, Transcriber
 from .normalisation import SESSION
 from .phone_states import PhoneSet
 from .recipe import SpeechRecipe
 from .stored import Stored, named_weights, weights_in
+from .training_side import TrainingSpeech
+from .utterances import Utterance
 
 BEAM_WIDTH = 16
 # Words need a wide beam. Tuning decodes the dev part many times, so it makes do with a narrower one.
@@ -74,49 +75,72 @@ class Speller:
         return self.words(beam_search(log_probs, BEAM_WIDTH)[0])
 
 
-def train(wh: Warehouse, corpus: str, data: Dataset, recipe: SpeechRecipe, folder: Path, progress: Progress) -> Outcome:
-    grammars = plan_grammars(wh, corpus, recipe.language, data, sorted)
-    alphabet = "".join(sorted({character for u in data.train for character in " ".join(u.words)}))
-    projection = _fit_projection(data, recipe.components) if recipe.features == "td10" else None
-    speller = Speller.untrained(recipe, alphabet, projection, data.train[0].frames.shape[1])
-    random = np.random.default_rng(recipe.seed)
-    cuttable = _well_aligned(wh, corpus, data) if "words" in recipe.augment else set()
-    versions = list(_versions(data, recipe, _mains_hz(wh, corpus), random, progress))
-    curves = list(_fit(speller, versions, cuttable, recipe, random, progress))
+class CtcRecogniser(Recogniser):
+    """`correction_weight` is None for a model of release 0.1.0, which did not store it."""
 
-    progress("Tuning the decoders on dev", 0, 1)
-    dev = [(grammar, [(u.words, speller.log_probs(u)) for u in utterances]) for grammar, utterances in grammars.dev]
-    correction_weight = _tune_correction(speller, dev)
-    weights, dev_rate = _tune_search(alphabet, dev)
-    arrays = named_weights(speller.network.model.get_weights())
-    arrays |= {} if projection is None else {"projection": projection}
-    Stored(data.listener, {"alphabet": alphabet, "tuning": astuple(weights)}, arrays, grammars.test).save(folder)
+    def __init__(self, stored: Stored) -> None:
+        super().__init__(stored)
+        facts, columns = stored.facts, stored.pipeline.normaliser.statistics.shape[-1]
+        self._speller = Speller.untrained(stored.recipe, facts["alphabet"], stored.arrays.get("projection"), columns)
+        self._speller.network.model.set_weights(weights_in(stored.arrays))
+        self._search = WordSearch(self.grammar, self._speller.alphabet, Weights(*facts["tuning"]))
+        self._corrector, self._correction_weight = Corrector(self.grammar), facts.get("correction_weight")
 
-    progress("Decoding the test part", 0, 1)
-    search, corrector = WordSearch(grammars.test, alphabet, weights), Corrector(grammars.test)
-    heard = [speller.log_probs(utterance) for utterance in data.test]
-    spelled = [speller.spell(log_probs) for log_probs in heard]
-    hypotheses = {
-        "main": [search.decode(log_probs, WORD_BEAM_WIDTH) for log_probs in heard],
-        "corrected": [corrector.correct(words, correction_weight) for words in spelled],
-        "beam": spelled,
-        "greedy": [speller.words(greedy(log_probs)) for log_probs in heard],
-        SHUFFLED: [search.decode(speller.log_probs(u.time_shuffled(random)), WORD_BEAM_WIDTH) for u in data.test],
-    }
-    notes = [
+    @classmethod
+    def fit(cls, data: TrainingSpeech) -> "CtcRecogniser":
+        recipe, grammars = data.recipe, plan_grammars(data, sorted)
+        alphabet = "".join(sorted({character for u in data.train for character in " ".join(u.words)}))
+        projection = _fit_projection(data, recipe.components) if recipe.features == "td10" else None
+        speller = Speller.untrained(recipe, alphabet, projection, data.train[0].frames.shape[1])
+        random = np.random.default_rng(recipe.seed)
+        cuttable = _well_aligned(data) if "words" in recipe.augment else set()
+        curves = list(_train(speller, list(_versions(data, random)), cuttable, recipe, random, data.progress))
+
+        data.progress("Tuning the decoders on dev", 0, 1)
+        dev = [(grammar, [(u.words, speller.log_probs(u)) for u in group]) for grammar, group in grammars.dev]
+        correction_weight = _tune_correction(speller, dev)
+        weights, dev_rate = _tune_search(alphabet, dev)
+        arrays = named_weights(speller.network.model.get_weights())
+        arrays |= {} if projection is None else {"projection": projection}
+        facts = {"alphabet": alphabet, "tuning": astuple(weights), "correction_weight": correction_weight}
+        model = cls(Stored(data.pipeline, facts, arrays, grammars.test))
+        model.curves, model.notes = curves, list(_notes(data, speller, weights, dev_rate, cuttable))
+        return model
+
+    def answer(self, utterance: Utterance) -> list[str]:
+        return self._search.decode(self._speller.log_probs(utterance), WORD_BEAM_WIDTH)
+
+    def other_answers(self) -> dict[str, Transcriber]:
+        speller = self._speller
+
+        def spelled(utterance: Utterance) -> list[str]:
+            return speller.spell(speller.log_probs(utterance))
+
+        decoders: dict[str, Transcriber] = {
+            "beam": spelled,
+            "greedy": lambda utterance: speller.words(greedy(speller.log_probs(utterance))),
+        }
+        weight = self._correction_weight
+        if weight is not None:
+            decoders["corrected"] = lambda utterance: self._corrector.correct(spelled(utterance), weight)
+        return decoders
+
+
+def _notes(
+    data: TrainingSpeech, speller: Speller, weights: Weights, dev_rate: float, cuttable: Collection[str]
+) -> Iterator[str]:
+    yield (
         f"The word search was tuned on dev (language weight {weights.language:g}, word bonus {weights.word_bonus:g}, "
         f"flattening {weights.flattening:g}), with {dev_rate:.1%} word errors there."
-    ]
-    if hurried := sum(steps_needed(speller.labels(u.words)) > n_steps(u.frames) for u in data.train):
-        notes.append(f"{hurried:,} training utterances have over 33 characters a second, and were left out.")
-    if "words" in recipe.augment:
-        notes.append(
-            f"Runs of words were cut from the {len(cuttable):,} training utterances with a word tier rated ok."
-        )
-    return report.recogniser_outcome(recipe, data, grammars.test, hypotheses, curves, notes)
+    )
+    hurried = sum(steps_needed(speller.labels(u.words)) > n_steps(u.frames) for u in data.train)
+    if hurried:
+        yield f"{hurried:,} training utterances have over 33 characters a second, and were left out."
+    if "words" in data.recipe.augment:
+        yield f"Runs of words were cut from the {len(cuttable):,} training utterances with a word tier rated ok."
 
 
-def _fit_projection(data: Dataset, components: int) -> np.ndarray:
+def _fit_projection(data: TrainingSpeech, components: int) -> np.ndarray:
     """LDA needs classes: the tier's phone states, or with only transcripts their evenly spread characters."""
     if data.tier is not None:
         classes = PhoneSet.of(phones_in(data.train, data.tier))
@@ -133,29 +157,27 @@ def _fit_projection(data: Dataset, components: int) -> np.ndarray:
 
     pooled = fit(None)
     shared = pooled.projection(components)
-    sessions = range(1, data.listener.normaliser.identity_sizes[SESSION])
+    sessions = range(1, data.pipeline.normaliser.identity_sizes[SESSION])
     return np.array([shared, *(fit(session).projection_like(pooled, shared) for session in sessions)])
 
 
-def _well_aligned(wh: Warehouse, corpus: str, data: Dataset) -> set[str]:
-    query = "SELECT recording_id FROM alignment_quality WHERE corpus = ? AND tier = 'word' AND verdict = 'ok'"
-    return set(wh.sql(query, [corpus])["recording_id"]) & {u.recording.recording_id for u in data.train}
+def _well_aligned(data: TrainingSpeech) -> set[str]:
+    rated_ok = data.index.filter(WELL_ALIGNED)["recording_id"]
+    return set(rated_ok) & {utterance.recording.recording_id for utterance in data.train}
 
 
-def _mains_hz(wh: Warehouse, corpus: str) -> float:
-    return wh.sql("SELECT mode(mains_hz) FROM signal_quality WHERE corpus = ?", [corpus]).item() or _USUAL_MAINS_HZ
-
-
-def _versions(
-    data: Dataset, recipe: SpeechRecipe, mains_hz: float, random: np.random.Generator, progress: Progress
-) -> Iterator[list[Utterance]]:
+def _versions(data: TrainingSpeech, random: np.random.Generator) -> Iterator[list[Utterance]]:
+    """Each training utterance with its augmented copies."""
+    found = data.index[MAINS_HZ].drop_nulls()
+    mains_hz = found.mode().sort()[0] if len(found) else _USUAL_MAINS_HZ
     for done, utterance in enumerate(data.train):
-        if recipe.augment:
-            progress("Augmenting", done, len(data.train))
-        yield [utterance, *augmentation.filtered_copies(utterance, recipe.augment, data.listener, mains_hz, random)]
+        if data.recipe.augment:
+            data.progress("Augmenting", done, len(data.train))
+        copies = augmentation.filtered_copies(utterance, data.recipe.augment, data.pipeline, mains_hz, random)
+        yield [utterance, *copies]
 
 
-def _fit(
+def _train(
     speller: Speller,
     versions: Sequence[Sequence[Utterance]],
     cuttable: Collection[str],
@@ -172,7 +194,7 @@ def _fit(
         loss = float(np.mean([speller.network.learn(b) for b in _batches(examples, training.batch_size, random)]))
         if not math.isfinite(loss):
             raise MyodbError("Training diverged. Lower training.learning_rate.")
-        yield {"model": "main", "fold": 0, "epoch": epoch, "metric": "loss", "value": loss}
+        yield {"epoch": epoch, "metric": "loss", "value": loss}
 
 
 def _batches(examples: Sequence[Example], size: int, random: np.random.Generator) -> list[list[Example]]:
@@ -186,7 +208,9 @@ def _batches(examples: Sequence[Example], size: int, random: np.random.Generator
 
 def _tune_correction(speller: Speller, dev: Dev) -> float:
     correctors = [(Corrector(grammar), cases) for grammar, cases in dev]
-    spelled = [(corrector, words, speller.spell(heard)) for corrector, cases in correctors for words, heard in cases]
+    spelled = [
+        (corrector, words, speller.spell(log_probs)) for corrector, cases in correctors for words, log_probs in cases
+    ]
 
     def error_rate(weight: float) -> float:
         return word_error_rate((words, corrector.correct(letters, weight)) for corrector, words, letters in spelled)
@@ -199,17 +223,10 @@ def _tune_search(alphabet: str, dev: Dev) -> tuple[Weights, float]:
     def error_rate(*point: float) -> float:
         searches = ((WordSearch(grammar, alphabet, Weights(*point)), cases) for grammar, cases in dev)
         return word_error_rate(
-            (words, search.decode(heard, _TUNING_BEAM_WIDTH)) for search, cases in searches for words, heard in cases
+            (words, search.decode(log_probs, _TUNING_BEAM_WIDTH))
+            for search, cases in searches
+            for words, log_probs in cases
         )
 
     best, rate = tune(error_rate, _SEARCH_GRID)
     return Weights(*best), rate
-
-
-def transcribe(stored: Stored, utterances: Sequence[Utterance]) -> list[list[str]]:
-    assert stored.grammar is not None
-    columns = utterances[0].frames.shape[1]
-    speller = Speller.untrained(stored.recipe, stored.facts["alphabet"], stored.arrays.get("projection"), columns)
-    speller.network.model.set_weights(weights_in(stored.arrays))
-    search = WordSearch(stored.grammar, speller.alphabet, Weights(*stored.facts["tuning"]))
-    return [search.decode(speller.log_probs(utterance), WORD_BEAM_WIDTH) for utterance in utterances]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..models.keras_setup import Tensor, keras, start_afresh, tf
+from ..models.neural.setup import Tensor, keras, start_afresh, tf
 from .ctc_decoding import BLANK, Labels
 from .optimizer import cosine_optimizer
 from .recipe import Network

@@ -1,44 +1,28 @@
 """Word, character and phone error rates. Each rate is the plain mean over its sets: a session in one mode."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ....schemas.tables.speech import TRANSCRIPTIONS
 from ...phonetics.edits import edit_distance
-from ..scores import Resampler
-from .dataset import Dataset, Utterance, words_in
+from ..holdout.index import codes
+from ..intervals import Jackknife, Score, difference_interval, error_rate_interval
+from ..task import Row
+from .pronunciations import Pronunciations
+from .report import GROUPINGS, SHUFFLED, group_name
 
-Row = dict[str, Any]
-SHUFFLED = "time-shuffled"
 RATES = {"wer": "word", "cer": "character", "per": "phone"}
-GROUPINGS = {
-    "mode": ("mode",),
-    "subject": ("subject",),
-    "session": ("subject", "session"),
-    "set": ("subject", "session", "mode"),
-}
+Sentences = Sequence[list[str]]
 
 
-def group_name(columns: Sequence[str]) -> pl.Expr:
-    """Such as `ann/day1/silent`, without a subject that starts its session's name. Null where that group is unknown."""
-    parts = [pl.col(column) for column in columns]
-    if "session" in columns:
-        parts[0] = pl.when(~pl.col("session").str.starts_with(pl.col("subject") + "_").fill_null(False)).then("subject")
-    joined = pl.concat_str(parts, separator="/", ignore_nulls=True)
-    return joined if len(columns) == len(GROUPINGS["set"]) else pl.when(pl.col(columns[-1]).is_not_null()).then(joined)
-
-
-def describe(utterance: Utterance) -> Row:
-    return {column: getattr(utterance.recording, column) for column in ("recording_id", *GROUPINGS["set"])}
-
-
-def transcriptions(data: Dataset, hypotheses: Mapping[str, Sequence[list[str]]]) -> pl.DataFrame:
-    """Rows of that table, from each model's words for each test utterance."""
-    said = {word for sentences in hypotheses.values() for words in sentences for word in words}
-    lexicon = data.pronounce(said | words_in(data.test))
+def transcriptions(
+    index: pl.DataFrame, references: Sentences, hypotheses: Mapping[str, Sentences], pronunciations: Pronunciations
+) -> pl.DataFrame:
+    """Rows of that table: for each model, one for each row of `index`."""
+    words = set[str]().union(*references, *(words for sentences in hypotheses.values() for words in sentences))
+    lexicon = pronunciations.of(words)
 
     def units(words: list[str]) -> dict[str, Sequence[str]]:
         found: dict[str, Sequence[str]] = {"word": words, "character": " ".join(words)}
@@ -46,39 +30,33 @@ def transcriptions(data: Dataset, hypotheses: Mapping[str, Sequence[list[str]]])
             found["phone"] = [phone for word in words for phone in lexicon[word][0]]
         return found
 
-    rows = []
+    utterances, rows = index.select("recording_id", *GROUPINGS["set"]).to_dicts(), []
     for model, sentences in hypotheses.items():
-        for utterance, words in zip(data.test, sentences, strict=True):
-            expected, found = units(utterance.words), units(words)
-            row = describe(utterance) | {"model": model}
-            row |= {"reference": expected["character"], "hypothesis": found["character"]}
+        for utterance, reference, hypothesis in zip(utterances, references, sentences, strict=True):
+            expected, found = units(reference), units(hypothesis)
+            row = utterance | {"model": model, "reference": expected["character"], "hypothesis": found["character"]}
             for unit in expected.keys() & found.keys():
                 row |= {f"{unit}s": len(expected[unit]), f"{unit}_errors": edit_distance(expected[unit], found[unit])}
             rows.append(row)
     return TRANSCRIPTIONS.frame(rows).drop("run_id")
 
 
-def resampled_rate(rows: pl.DataFrame, unit: str, seed: int) -> np.ndarray:
-    """The rate, then its resamples. Whole sentences are drawn, for all sets at once: every session reads the same."""
-    sets = np.unique(rows.select(group_name(GROUPINGS["set"])).to_series(), return_inverse=True)[1]
-    sentences, n_sets = np.unique(rows["reference"], return_inverse=True)[1], sets.max() + 1
-    counts = [rows[f"{unit}_errors"].to_numpy(), rows[f"{unit}s"].to_numpy()]
-    resampler = Resampler(sentences, np.zeros(rows.height), seed)
-    (totals,) = resampler.totals(np.arange(rows.height), [sets, sets + n_sets], counts, 2 * n_sets)
-    errors, lengths = np.split(totals, 2, axis=1)
-    return (errors / np.maximum(lengths, 1)).sum(1) / (lengths > 0).sum(1)
-
-
-def metric_rows(rows: pl.DataFrame, seed: int) -> Iterator[Row]:
-    main = resampled_rate(rows.filter(model="main"), "word", seed)
+def metric_rows(rows: pl.DataFrame, group: np.ndarray) -> Iterator[Row]:
+    """`group` is each utterance's independent unit, such as its sentence, in the order of one model's rows."""
     for model, metric, own in _scorable(rows):
         role = "main" if model == "main" else "control" if model == SHUFFLED else "variant"
-        scores = {metric: resampled_rate(own, RATES[metric], seed)}
+        unit = RATES[metric]
+        scores = {metric: error_rate_interval(_replicates(own, unit, group), int(own[f"{unit}s"].sum()))}
         if metric == "wer" and model != "main":
-            scores["wer_gap"] = scores[metric] - main
-        for name, values in scores.items():
-            low, high = np.quantile(values[1:], [0.025, 0.975])
-            yield {"model": model, "role": role, "metric": name, "value": values[0], "ci_low": low, "ci_high": high}
+            scores["wer_gap"] = word_error_gap(rows, model, group)
+        for name, score in scores.items():
+            yield {"model": model, "role": role, "metric": name, **score.columns()}
+
+
+def word_error_gap(rows: pl.DataFrame, model: str, group: np.ndarray) -> Score:
+    """A model's word error rate minus the main one's."""
+    other, main = (_replicates(rows.filter(model=name), "word", group) for name in (model, "main"))
+    return difference_interval(other - main)
 
 
 def group_rows(rows: pl.DataFrame) -> Iterator[Row]:
@@ -89,6 +67,11 @@ def group_rows(rows: pl.DataFrame) -> Iterator[Row]:
             means = sets.group_by(group_name=group_name(columns)).agg(pl.mean("value"), pl.sum("support"))
             for row in means.filter(pl.col("group_name") != "").sort("group_name").iter_rows(named=True):
                 yield {"model": model, "grouping": grouping, "metric": metric, **row}
+
+
+def _replicates(rows: pl.DataFrame, unit: str, group: np.ndarray) -> np.ndarray:
+    jackknife = Jackknife(group, codes(rows, *GROUPINGS["set"]))
+    return jackknife.ratio(np.arange(rows.height), rows[f"{unit}_errors"].to_numpy(), rows[f"{unit}s"].to_numpy())
 
 
 def _scorable(rows: pl.DataFrame) -> Iterator[tuple[str, str, pl.DataFrame]]:

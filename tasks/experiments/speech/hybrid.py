@@ -1,23 +1,19 @@
-"""The task `hybrid`: a frame network scores phone states, and Viterbi search finds the words."""
+"""The hybrid recogniser: a frame network scores phone states, and Viterbi search finds the words."""
 
-import time
-from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ....schemas.outcome import Outcome
-from ....warehouse.api import Warehouse
-from . import report
-from .dataset import Dataset, Progress, Utterance
-from .error_rates import SHUFFLED
 from .grammar import Weights
 from .language import Grammars, plan_grammars, tune, word_error_rate
+from .model import Recogniser
 from .phone_states import Lexicon
-from .recipe import SpeechRecipe
-from .state_model import StateModel, Teacher, stored_lexicon
+from .pronunciations import phones_of
+from .state_model import StateModel, stored_lexicon
+from .state_training import StateTrainer
 from .stored import Stored
+from .training_side import TrainingSpeech
+from .utterances import Utterance, words_in
 from .viterbi import Decoder
 
 BEAM, MOST_CONTEXTS = 150.0, 300
@@ -41,32 +37,32 @@ def _decode(model: StateModel, decoder: Decoder, scores: np.ndarray, tuning: Tun
     return decoder.decode(model.weighted(scores, tuning.context_weight), weights, BEAM, MOST_CONTEXTS).words
 
 
-def train(wh: Warehouse, corpus: str, data: Dataset, recipe: SpeechRecipe, folder: Path, progress: Progress) -> Outcome:
-    progress("Compiling the language model", 0, 1)
-    grammars = plan_grammars(wh, corpus, recipe.language, data, data.pronounce)
-    teacher = Teacher(data, set(grammars.test.words), progress)
-    model, lexicon = teacher.model, teacher.lexicon
-    teacher.teach_rounds()
-    progress("Tuning the decoder on dev", 0, 1)
-    tuning, dev_rate = _tune(model, lexicon, grammars)
-    progress(f"Tuned to {dev_rate:.1%} word errors on dev", 1, 1)
-    teacher.teach_final()
-    facts, arrays = model.contents(lexicon, {utterance.recording.recording_id for utterance in data.seen})
-    Stored(data.listener, facts | {"tuning": tuning}, arrays, grammars.test).save(folder)
+class HybridRecogniser(Recogniser):
+    def __init__(self, stored: Stored, model: StateModel | None = None) -> None:
+        super().__init__(stored)
+        self._model, self._tuning = model or StateModel.load(stored), Tuning(*stored.facts["tuning"])
+        self._decoder = Decoder(self.grammar, stored_lexicon(stored), self._model.phone_set)
 
-    progress("Decoding the test part", 0, 1)
-    decoder, random = Decoder(grammars.test, lexicon, model.phone_set), np.random.default_rng(recipe.seed)
-    started = time.perf_counter()
-    said = [_decode(model, decoder, model.scores(data.listener.hear(u.recording)), tuning) for u in data.test]
-    speed = sum(u.recording.main.duration_s for u in data.test) / (time.perf_counter() - started)
-    shuffled = [_decode(model, decoder, model.scores(u.time_shuffled(random)), tuning) for u in data.test]
-    settings = ", ".join(f"{name.replace('_', ' ')} {value:g}" for name, value in tuning._asdict().items())
-    notes = [
-        f"The decoder was tuned on dev ({settings}), with {dev_rate:.1%} word errors there.",
-        f"From samples to words, it ran {speed:.0f} times faster than real time.",
-    ]
-    hypotheses = {"main": said, SHUFFLED: shuffled}
-    return report.recogniser_outcome(recipe, data, grammars.test, hypotheses, teacher.curves, notes)
+    @classmethod
+    def fit(cls, data: TrainingSpeech) -> "HybridRecogniser":
+        data.progress("Compiling the language model", 0, 1)
+        grammars = plan_grammars(data, data.pronunciations.of)
+        lexicon = data.pronunciations.of({*words_in(data.seen), *grammars.test.words})
+        trainer = StateTrainer(data, phones_of(lexicon))
+        trainer.train_rounds()
+        data.progress("Tuning the decoder on dev", 0, 1)
+        tuning, dev_rate = _tune(trainer.model, lexicon, grammars)
+        data.progress(f"Tuned to {dev_rate:.1%} word errors on dev", 1, 1)
+        trainer.train_final()
+        facts, arrays = trainer.model.contents(lexicon, {utterance.recording.recording_id for utterance in data.seen})
+        recogniser = cls(Stored(data.pipeline, facts | {"tuning": tuning}, arrays, grammars.test), trainer.model)
+        settings = ", ".join(f"{name.replace('_', ' ')} {value:g}" for name, value in tuning._asdict().items())
+        recogniser.curves = trainer.curves
+        recogniser.notes = [f"The decoder was tuned on dev ({settings}), with {dev_rate:.1%} word errors there."]
+        return recogniser
+
+    def answer(self, utterance: Utterance) -> list[str]:
+        return _decode(self._model, self._decoder, self._model.scores(utterance), self._tuning)
 
 
 def _tune(model: StateModel, lexicon: Lexicon, grammars: Grammars) -> tuple[Tuning, float]:
@@ -79,10 +75,3 @@ def _tune(model: StateModel, lexicon: Lexicon, grammars: Grammars) -> tuple[Tuni
 
     best, rate = tune(error_rate, _GRID)
     return Tuning(*best), rate
-
-
-def transcribe(stored: Stored, utterances: Sequence[Utterance]) -> list[list[str]]:
-    assert stored.grammar is not None
-    model, tuning = StateModel.load(stored), Tuning(*stored.facts["tuning"])
-    decoder = Decoder(stored.grammar, stored_lexicon(stored), model.phone_set)
-    return [_decode(model, decoder, model.scores(utterance), tuning) for utterance in utterances]

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...phonetics.articulation import SILENCE
 from ...phonetics.lexicon import to_cmu
-from .dataset import Utterance
-from .frontend import spans_of
+from .frame_times import spans_of
 from .phone_states import UNLABELLED, Lexicon, PhoneSet, PhoneSpan
+from .utterances import Utterance
 
 _EDGE_SILENCE = 0.1
 

@@ -6,13 +6,12 @@ from functools import cache
 from itertools import product
 
 from ....schemas.errors import UsageError
-from ....warehouse.api import Warehouse
 from ...phonetics.edits import edit_distance
 from ...phonetics.words import plain_word
-from .dataset import Dataset, Utterance, words_in
 from .grammar import Grammar, LanguageModel, check_vocabulary_size, compile_grammar
 from .language_model import count_model, load_language_model
-from .recipe import Language
+from .training_side import TrainingSpeech
+from .utterances import Sentence, Utterance, sentences_in, words_in
 
 _MOST_DEV_UTTERANCES = 300
 _MOST_DEV_GRAMMARS = 8
@@ -26,11 +25,10 @@ class Grammars:
     dev: list[tuple[Grammar, list[Utterance]]]
 
 
-def plan_grammars(
-    wh: Warehouse, corpus: str, settings: Language, data: Dataset, usable: Callable[[set[str]], Iterable[str]]
-) -> Grammars:
+def plan_grammars(data: TrainingSpeech, usable: Callable[[set[str]], Iterable[str]]) -> Grammars:
     """`usable` picks out, in order, the words that the recogniser is able to say."""
-    vocabulary = list(usable(_vocabulary(wh, corpus, settings, data)))
+    settings = data.recipe.language
+    vocabulary = list(usable(_vocabulary(data)))
     if not vocabulary:
         raise UsageError("No word of the vocabulary is in the corpus's lexicon or CMUdict. Check the transcripts.")
     check_vocabulary_size(len(vocabulary))
@@ -41,8 +39,10 @@ def plan_grammars(
         groups = list(_closed_groups(dev, len(vocabulary)))[:_MOST_DEV_GRAMMARS]
 
     if settings.model == "transcripts":
-        test_model: LanguageModel = _counted(data.seen, without=data.test)
-        dev_model: LanguageModel = _counted(data.train, without=[*data.dev, *data.test])
+        test_model: LanguageModel = _counted(data.seen, without=data.disclosed.tested_sentences)
+        dev_model: LanguageModel = _counted(
+            data.train, without=sentences_in(data.dev) | data.disclosed.tested_sentences
+        )
     else:
         test_model = dev_model = load_language_model(settings.model, {*vocabulary, *words_in(data.seen)})
     sayable = [(list(usable(words)), utterances) for words, utterances in groups]
@@ -54,19 +54,16 @@ def plan_grammars(
     )
 
 
-def _vocabulary(wh: Warehouse, corpus: str, settings: Language, data: Dataset) -> set[str]:
-    if isinstance(settings.vocabulary, list):
-        return {plain_word(word) for word in settings.vocabulary} - {""}
-    if settings.vocabulary == "test":
-        own = wh.sql("SELECT word FROM lexicon WHERE corpus = ? AND lexicon = 'test'", [corpus])["word"]
-        listed = {plain_word(word) for word in own} - {""}
-        return listed if data.protocol == "corpus-split" and listed else words_in(data.test)
-    return words_in(data.seen if settings.vocabulary == "training" else data.utterances)
+def _vocabulary(data: TrainingSpeech) -> set[str]:
+    listed = data.recipe.language.vocabulary
+    if isinstance(listed, list):
+        return {plain_word(word) for word in listed} - {""}
+    return words_in(data.seen) if listed == "training" else set(data.disclosed.vocabulary)
 
 
-def _counted(utterances: Sequence[Utterance], without: Sequence[Utterance]) -> LanguageModel:
+def _counted(utterances: Sequence[Utterance], without: Iterable[Sentence]) -> LanguageModel:
     """A sentence that is also held out is not counted, even where another session read it in training."""
-    return count_model({tuple(u.words) for u in utterances} - {tuple(u.words) for u in without})
+    return count_model(sentences_in(utterances).difference(without))
 
 
 def _closed_groups(dev: Sequence[Utterance], size: int) -> Iterator[tuple[set[str], list[Utterance]]]:

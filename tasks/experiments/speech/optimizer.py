@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..models.keras_setup import Tensor, keras, tf
+from ..models.neural.setup import Tensor, keras, tf
 
 
 class _Cycles(keras.optimizers.schedules.LearningRateSchedule):

@@ -1,17 +1,16 @@
 """A speech recipe: a recogniser, a frame classifier or a forced aligner."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from ....schemas.cleaning import Level, Outliers, Resample, Step, is_per_window
 from ....schemas.yaml_file import Strict
 from ...signal.features.spec import Names
-from ..classify.recipe import BaseRecipe, OneOrMany
+from ..recipe import Evaluation, OneOrMany, Recipe, Share
 
 Augmentation = Literal["hum", "band-stop", "words"]
 Depth = Annotated[int, Field(ge=1, le=32)]
-NO_SPLIT = "none"
 
 
 def _as_list(value: Any) -> Any:
@@ -60,8 +59,19 @@ class Language(Strict):
     vocabulary: Literal["training", "corpus", "test"] | Names = "training"
 
 
-class SpeechRecipe(BaseRecipe):
-    """split: a stored split, or `none` to score on the training data. By default the corpus's own, else by transcript.
+class SpeechEvaluation(Evaluation):
+    """By default the corpus's own split, else one cut by transcript: a recogniser is tested on new sentences."""
+
+    automatic: ClassVar[tuple[str, ...]] = ("corpus-split", "by-label-group")
+    corpus_split: ClassVar[str] = "corpus-dev"
+    natural_groups: ClassVar[str | None] = "by-label-group"
+
+    folds: int = Field(1, ge=1, le=1000)
+    validation_share: Share = 0.2
+
+
+class SpeechRecipe(Recipe):
+    """split: short for `evaluation.split`.
     tier: the phones to learn from. By default `phone_repaired`, and without it the transcripts alone.
     compare: `frames` also trains and scores on these tiers.
     components: what LDA keeps of `td10` for `ctc`.
@@ -69,7 +79,7 @@ class SpeechRecipe(BaseRecipe):
     """
 
     task: Literal["ctc", "frames", "hybrid", "align"]
-    published: float | None = Field(None, ge=0, allow_inf_nan=False)
+    evaluation: SpeechEvaluation = SpeechEvaluation()
     split: str | None = None
     select: Selection = Selection()
     clean: list[Step] = Field(default_factory=lambda: list[Step]([Level(step="offset")]))
@@ -86,6 +96,16 @@ class SpeechRecipe(BaseRecipe):
     @property
     def tiers_read(self) -> list[str]:
         return [self.tier or "phone_repaired", *self.compare, *(["word"] if "words" in self.augment else [])]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _split_is_the_evaluations(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict) or keys.get("split") is None:
+            return keys
+        evaluation = keys.get("evaluation") or {}
+        if not isinstance(evaluation, dict) or evaluation.get("split") is not None:
+            return keys
+        return keys | {"evaluation": evaluation | {"split": keys["split"]}}
 
     @model_validator(mode="after")
     def _settings_fit_the_task(self) -> Self:

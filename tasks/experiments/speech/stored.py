@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .dataset import Listener
-from .frontend import Frontend
+from .front_end import FrontEnd
 from .grammar import Grammar
 from .normalisation import Normaliser
 from .recipe import SpeechRecipe
+from .utterances import InputPipeline
 
 _FACTS, _ARRAYS = "speech.json", "speech.npz"
 _GRAMMAR_ARRAYS = ("log_prob", "successor", "last_word")
@@ -22,26 +22,22 @@ _GRAMMAR_ARRAYS = ("log_prob", "successor", "last_word")
 class Stored:
     """`facts` and `arrays` are the task's own."""
 
-    listener: Listener
+    pipeline: InputPipeline
     facts: Mapping[str, Any]
     arrays: Mapping[str, np.ndarray]
     grammar: Grammar | None = None
 
     @property
     def recipe(self) -> SpeechRecipe:
-        return self.listener.frontend.recipe
-
-    @property
-    def task(self) -> str:
         """An aligner that borrowed its model keeps the lender's recipe, which describes the network."""
-        return str(self.facts.get("task", self.recipe.task))
+        return self.pipeline.front_end.recipe
 
     def save(self, folder: Path) -> None:
-        frontend, normaliser = self.listener.frontend, self.listener.normaliser
+        front_end, normaliser = self.pipeline.front_end, self.pipeline.normaliser
         facts = {
             "recipe": self.recipe.model_dump(mode="json"),
-            "channels": frontend.channels,
-            "rates_hz": frontend.rates_hz,
+            "channels": front_end.channels,
+            "rates_hz": front_end.rates_hz,
             "n_signed": normaliser.n_signed,
             "groups": normaliser.groups,
             **self.facts,
@@ -58,12 +54,12 @@ class Stored:
         facts = json.loads((folder / _FACTS).read_text(encoding="utf-8"))
         with np.load(folder / _ARRAYS) as file:
             arrays = dict(file)
-        frontend = Frontend(SpeechRecipe.model_validate(facts["recipe"]), facts["channels"], tuple(facts["rates_hz"]))
+        front_end = FrontEnd(SpeechRecipe.model_validate(facts["recipe"]), facts["channels"], tuple(facts["rates_hz"]))
         normaliser = Normaliser(facts["n_signed"], [tuple(group) for group in facts["groups"]], arrays["statistics"])
         grammar = None
         if "words" in facts:
             grammar = Grammar(facts["words"], facts["order"], *(arrays[name] for name in _GRAMMAR_ARRAYS))
-        return cls(Listener(frontend, normaliser), facts, arrays, grammar)
+        return cls(InputPipeline(front_end, normaliser), facts, arrays, grammar)
 
 
 def named_weights(weights: list[np.ndarray]) -> dict[str, np.ndarray]:

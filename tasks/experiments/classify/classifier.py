@@ -1,0 +1,119 @@
+"""A fitted classifier: its classes, its preprocessing and its estimator."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ....schemas.cleaning import Resample
+from ...signal.features.spec import FeatureSpec
+from ..examples import Columns, Examples, TrainingSide
+from ..models import MODELS
+from ..models.base import Candidate, Estimator, Labelled, ModelSettings, TrainingData
+from ..models.preprocessing import Preprocessing
+from ..task import Row
+from .dataset import CLASS, FEATURES
+from .recipe import ClassifyRecipe
+
+PREDICTED, CONFIDENCE = "predicted", "confidence"
+_FILE = "model.json"
+
+
+@dataclass(frozen=True)
+class Classifier:
+    """`classes` are those of its training side, in order. `settings` is None for a model of release 0.1.0."""
+
+    classes: Sequence[str]
+    preprocessing: Preprocessing
+    estimator: Estimator
+    settings: ModelSettings | None = None
+
+    def probabilities(self, features: np.ndarray) -> np.ndarray:
+        """(window, class)."""
+        return self.estimator.probabilities(self.preprocessing(features))[:, : len(self.classes)]
+
+    @property
+    def history(self) -> Mapping[str, Sequence[Row]]:
+        estimator = self.estimator
+        curves = [
+            {"epoch": epoch, "metric": metric, "value": value}
+            for epoch, values in enumerate(estimator.curve, 1)
+            for metric, value in values.items()
+        ]
+        searches = [
+            {"settings": json.dumps(point), "val_loss": loss, "chosen": point == estimator.chosen}
+            for point, loss in estimator.trials
+        ]
+        return {"curves": curves, "searches": searches}
+
+    def save(self, folder: Path) -> None:
+        assert self.settings is not None
+        about = {"classes": list(self.classes), "model": self.settings.model_dump(mode="json")}
+        (folder / _FILE).write_text(json.dumps(about), encoding="utf-8")
+        self.preprocessing.save(folder)
+        self.estimator.save(folder)
+
+    @classmethod
+    def load(cls, folder: Path) -> "Classifier":
+        about = json.loads((folder / _FILE).read_bytes())
+        settings = MODELS[about["model"]["name"]].model_validate(about["model"])
+        return cls(about["classes"], Preprocessing.load(folder), settings.load(folder), settings)
+
+    def keras_layers(self) -> list[Any]:
+        return [*(step.keras_layer() for step in self.preprocessing.steps), *self.estimator.keras_layers()]
+
+
+def answers(classifiers: Sequence[Classifier], features: np.ndarray) -> Columns:
+    """By the mean of the classifiers' probabilities."""
+    classes = np.unique([name for classifier in classifiers for name in classifier.classes])
+    probabilities = np.zeros((len(features), len(classes)))
+    for classifier in classifiers:
+        probabilities[:, np.searchsorted(classes, classifier.classes)] += classifier.probabilities(features)
+    confidence = (probabilities.max(1) / len(classifiers)).clip(0, 1)
+    return {PREDICTED: classes[probabilities.argmax(1)], CONFIDENCE: confidence}
+
+
+def fit_classifier(side: TrainingSide, recipe: ClassifyRecipe, only: Candidate | None = None) -> Classifier:
+    """The recipe's model with its search; or, for a control, the one plain candidate `only`."""
+    candidates = recipe.candidates()
+    stops_early = recipe.model.can_stop_early and candidates[0].training.patience is not None
+    needs_validation = stops_early or (only is None and len(candidates) > 1)
+    train, validation = side.with_validation() if needs_validation else (side.examples, None)
+    classes = np.unique(side.examples.truth[CLASS])
+    preprocessing = Preprocessing.fit(recipe.preprocess, train.inputs[FEATURES])
+
+    def labelled(examples: Examples) -> Labelled:
+        return Labelled(preprocessing(examples.inputs[FEATURES]), np.searchsorted(classes, examples.truth[CLASS]))
+
+    data = TrainingData(
+        train=labelled(train),
+        validation=None if validation is None else labelled(validation),
+        classes=classes.tolist(),
+        seed=recipe.seed,
+        rate_hz=_window_rate_hz(side.examples.index, side.setup.spec),
+        is_emg=side.setup.is_emg,
+        inner_folds=partial(side.inner_folds, train),
+        compiled=side.compiled,
+    )
+    estimator = only.model.fit(data, only.training) if only else recipe.model.fit_best(candidates, data)
+    return Classifier(data.classes, preprocessing, estimator, (only or chosen_candidate(recipe, estimator)).model)
+
+
+def chosen_candidate(recipe: ClassifyRecipe, estimator: Estimator) -> Candidate:
+    candidates = recipe.candidates()
+    return next((candidate for candidate in candidates if candidate.point == estimator.chosen), candidates[0])
+
+
+def _window_rate_hz(index: pl.DataFrame, spec: FeatureSpec) -> float:
+    """The typical rate of the samples in a window, after any resampling or stretching."""
+    stored = float(np.median(index["rate_hz"].to_numpy()))
+    resize = getattr(spec.features[0], "resize", None)
+    if isinstance(resize, int):
+        lengths = index["stop_sample"] - index["start_sample"]
+        return stored * resize / float(np.median(lengths.to_numpy()))
+    return next((step.rate_hz for step in reversed(spec.clean) if isinstance(step, Resample)), stored)

@@ -1,0 +1,72 @@
+"""A recording's windows, made as a stored run made its own."""
+
+from dataclasses import replace
+
+from ....schemas.cleaning import Resample
+from ....schemas.errors import MyodbError
+from ....schemas.recording import Recording
+from ...signal.features import recording_features
+from ...signal.features.selection import default_tier
+from ..examples import Examples
+from .dataset import as_examples, labelled_windows
+from .stored import Description
+
+_RATE_TOLERANCE = 0.01
+# A rate that follows from uneven timestamps differs from file to file on one device.
+_UNEVEN_RATE_TOLERANCE = 0.1
+
+
+def windows_to_label(recording: Recording, description: Description) -> Examples:
+    """Labels choose nothing here: a new recording has none, or other ones. Without segments it is one span."""
+    _require_fit(recording, description)
+    spec = description.spec
+    select = spec.select.model_copy(update={"labels": None})
+    if select.tier not in recording.tiers:
+        select, recording = select.model_copy(update={"tier": None}), replace(recording, segments=[])
+        if spec.windows.size and spec.windows.count == 1:  # One window from the middle would pass over the rest.
+            spec = spec.model_copy(update={"windows": spec.windows.model_copy(update={"count": None})})
+    windows = recording_features(recording, spec.model_copy(update={"select": select}))
+    if windows.index.is_empty():
+        raise MyodbError(f"'{recording.recording_id}' has no whole window: it is too short, or all rest. Leave it out.")
+    return as_examples(windows)
+
+
+def windows_to_score(recording: Recording, description: Description) -> Examples:
+    """Another corpus may keep its labels in a tier of another name."""
+    _require_fit(recording, description)
+    spec = description.spec
+    select = spec.select.model_copy(update={"tier": scored_tier(recording.tiers, description)})
+    return labelled_windows(recording_features(recording, spec.model_copy(update={"select": select})))
+
+
+def scored_tier(tiers: list[str], description: Description) -> str | None:
+    tier = description.spec.select.tier
+    return tier if tier in tiers else default_tier(tiers)
+
+
+def _require_fit(recording: Recording, description: Description) -> None:
+    """Refuse a recording that the model would misread."""
+    name, wanted = recording.recording_id, description.spec.select.channels or []
+    channels = {channel.name: channel for stream in recording.streams for channel in stream.channels}
+    missing = [channel for channel in wanted if channel not in channels]
+    if missing:
+        raise MyodbError(
+            f"'{name}' lacks the model's channel(s) {', '.join(missing)}: it has {', '.join(channels)}. "
+            "If they are the same muscles under other names, use `rename` in the project file."
+        )
+    (low, high), rate = description.rates_hz, recording.main.sample_rate_hz
+    is_uneven = recording.main.rate_origin == "timestamps" and low != high
+    tolerance = _UNEVEN_RATE_TOLERANCE if is_uneven else _RATE_TOLERANCE
+    resamples = any(isinstance(step, Resample) for step in description.spec.clean)
+    if not resamples and not low * (1 - tolerance) <= rate <= high * (1 + tolerance):
+        trained = f"{low:g}" if low == high else f"{low:g} to {high:g}"
+        raise MyodbError(
+            f"'{name}' has a sample rate of {rate:g} Hz, and the model was trained at {trained} Hz. "
+            "Correct a wrong rate with --rate, or train with a `resample` step."
+        )
+    for channel, unit in description.units.items():
+        if channels[channel].unit not in (None, unit):
+            raise MyodbError(
+                f"'{name}' has {channel} in {channels[channel].unit}, and the model was trained on {unit}. "
+                f"Export the file in {unit}."
+            )

@@ -1,0 +1,87 @@
+"""The task `classify`, as the engine sees it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ....schemas.recording import Recording
+from ....schemas.wording import named
+from ....warehouse.api import Warehouse
+from ...jobs import Job, inputs
+from ...signal.features import feature_job, resolve_spec
+from ..examples import Columns, Dataset, Examples, Progress, TrainingSide, Unlabelled
+from ..holdout.plan import Plan
+from ..scores import labelled_agreement
+from ..store import StoredRun
+from ..task import Companion, Report, Task, Trial
+from . import controls, left_out, new_windows, report, stored
+from .classifier import Classifier, answers, fit_classifier
+from .dataset import CLASS, FEATURES, feature_spec, load_dataset
+from .recipe import ClassifyRecipe
+
+
+class Classify(Task[ClassifyRecipe, Classifier]):
+    name = "classify"
+    recipe_type = ClassifyRecipe
+    metric = "accuracy"
+    noun = "window"
+
+    def preparation_jobs(self, wh: Warehouse, corpus: str, recipe: ClassifyRecipe) -> Iterator[Job]:
+        yield feature_job(wh, corpus, recipe.name, feature_spec(wh, corpus, recipe))
+
+    def input_hashes(self, wh: Warehouse, corpus: str, recipe: ClassifyRecipe) -> list[str]:
+        """Only the tier that the recipe reads counts, or a run that writes another would outdate this one."""
+        spec = resolve_spec(wh, corpus, recipe.feature_spec)
+        tiers = [spec.select.tier] if spec.select.tier else []
+        return inputs(wh, corpus, [spec.select.channels, spec.clean], tiers)["input_hash"].to_list()
+
+    def load(self, wh: Warehouse, corpus: str, recipe: ClassifyRecipe, progress: Progress) -> Dataset:
+        progress("Reading the windows", 0, 1)
+        return load_dataset(wh, corpus, recipe)
+
+    def fit(self, side: TrainingSide, recipe: ClassifyRecipe) -> Classifier:
+        return fit_classifier(side, recipe)
+
+    def predict(self, models: Sequence[Classifier], examples: Unlabelled) -> Columns:
+        return answers(models, examples.inputs[FEATURES])
+
+    def fit_companions(self, side: TrainingSide, model: Classifier, recipe: ClassifyRecipe) -> Mapping[str, Companion]:
+        return dict(controls.fit_companions(side, model, recipe))
+
+    def score(self, trial: Trial, recipe: ClassifyRecipe) -> Report:
+        return report.report(trial, recipe)
+
+    def describe(self, folder: Path, dataset: Dataset, plan: Plan, per: Sequence[str]) -> None:
+        stored.save_description(folder, dataset, plan, per)
+
+    def load_model(self, path: Path) -> Classifier:
+        return stored.load_classifier(path)
+
+    def examples_in(self, recording: Recording, run: StoredRun, for_scoring: bool) -> Examples:
+        make = new_windows.windows_to_score if for_scoring else new_windows.windows_to_label
+        return make(recording, stored.load_description(run.folder))
+
+    def dataset_for(self, examples: Examples, wh: Warehouse, corpus: str, run: StoredRun) -> Dataset:
+        description = stored.load_description(run.folder)
+        tiers = wh.sql("SELECT DISTINCT tier FROM segments WHERE corpus = ?", [corpus])["tier"].to_list()
+        ids = examples.index["recording_id"].unique().to_list()
+        segments = left_out.segment_counts(wh, corpus, new_windows.scored_tier(tiers, description), ids)
+        unwanted = list(left_out.unwanted_segments(segments, description.spec.select, "train with "))
+        unknown = sorted(set(examples.index[CLASS].unique()) - set(description.classes))
+        note = f"The model never saw these classes, so it is always wrong on them: {named(unknown)}. "
+        note += f"It knows {named(description.classes)}. Rename labels with `label_map`, or leave them out with --test."
+        return Dataset(examples, None, (), unwanted, [note] if unknown else [])
+
+    def keys(self, examples: Examples) -> np.ndarray:
+        return stored.window_keys(examples)
+
+    def answer_table(self, examples: Examples, answers: Columns, fold: pl.Series) -> pl.DataFrame:
+        return report.answer_table(examples.index, answers, fold)
+
+    def agreement(self, table: pl.DataFrame) -> str | None:
+        return labelled_agreement(table, self.noun)
+
+
+TASKS = (Classify(),)

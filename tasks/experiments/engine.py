@@ -1,0 +1,137 @@
+"""The one road of every experiment: hold out, fit, predict, score, judge, store."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...warehouse.api import Warehouse
+from . import holdout_findings, leak_test, store
+from .examples import Columns, Dataset, Progress, TrainingSide, concatenate
+from .holdout.index import complete_index
+from .holdout.parts import with_parts
+from .holdout.plan import Fold, Plan, plan_folds, set_columns, with_sets
+from .holdout.units import independent_units
+from .outcome import Outcome, assemble
+from .overview import overview
+from .recipe import Recipe
+from .task import Answers, Companion, Role, Row, Task, Trial
+
+Announce = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A task's examples with their folds. `plans[0]` is the strictest: the one to quote, judge and store."""
+
+    task: Task[Any, Any]
+    recipe: Recipe
+    dataset: Dataset
+    plans: list[Plan]
+    per: list[str]
+
+
+def prepare(wh: Warehouse, corpus: str, task: Task[Any, Any], recipe: Recipe, progress: Progress) -> Experiment:
+    dataset = task.load(wh, corpus, recipe, progress)
+    index = with_parts(wh, corpus, complete_index(wh, corpus, dataset.examples.index), recipe.evaluation)
+    per = set_columns(index, recipe.evaluation.per)
+    index = with_sets(index, per)
+    dataset = replace(dataset, examples=replace(dataset.examples, index=index))
+    return Experiment(task, recipe, dataset, plan_folds(index, recipe.evaluation, recipe.seed), per)
+
+
+def conduct(
+    wh: Warehouse, corpus: str, experiment: Experiment, folder: Path, progress: Progress, announce: Announce
+) -> Outcome:
+    """Leaves the strictest protocol's models in `folder`."""
+    task, recipe, dataset, plans = experiment.task, experiment.recipe, experiment.dataset, experiment.plans
+    summary = overview(dataset, plans, recipe.evaluation, task.noun)
+    announce(summary.text)
+    compiled: dict[Hashable, Any] = {}
+    results = [_try(experiment, plan, folder if plan is plans[0] else None, compiled, progress) for plan in plans]
+    trials, histories = zip(*results, strict=True)
+    store.save_run(folder, task, dataset, plans[0], experiment.per)
+
+    progress("Scoring", 0, 1)
+    reports = [task.score(trial, recipe) for trial in trials]
+    leaks = leak_test.measure(wh, corpus, dataset, plans[0], recipe.seed)
+    findings = holdout_findings.judge(wh, corpus, trials[0], plans[0], leaks, summary, task.noun)
+    tables = [(plan.protocol, report.tables) for plan, report in zip(plans, reports, strict=True)]
+    tables += [(plan.protocol, history) for plan, history in zip(plans, histories, strict=True)]
+    tables.append((plans[0].protocol, {"metrics": leaks.metric_rows() if leaks else []}))
+    return assemble(task.metric, tables, [*reports[0].findings, *findings], summary.text, reports[0].tiers)
+
+
+def _try(
+    experiment: Experiment, plan: Plan, folder: Path | None, compiled: dict[Hashable, Any], progress: Progress
+) -> tuple[Trial, dict[str, list[Row]]]:
+    """Every fold of one protocol, with the rows of `curves` and `searches`. Given a `folder`, it saves the models."""
+    task, recipe, dataset = experiment.task, experiment.recipe, experiment.dataset
+    sheet = AnswerSheet()
+    for fold in plan.folds:
+        progress(f"Training {recipe.name} and its controls, {plan.protocol.name}", fold.number, len(plan.folds))
+        model, companions = _fit(experiment, fold, compiled, progress)
+        main = Companion("main", partial(task.predict, [model]), model.history)
+        test_inputs = dataset.examples.take(fold.sides.test).without_truth()
+        for name, companion in {"main": main, **task.companions([model], recipe), **companions}.items():
+            sheet.add(name, companion.role, fold.sides.test, companion.predict(test_inputs))
+            sheet.log(name, fold.number, companion.history)
+        if folder:
+            store.save_model(folder, fold.number, model)
+    rows = plan.rows("test")
+    tested = dataset.examples.take(rows)
+    units = independent_units(tested.index, plan.protocol, recipe.evaluation)
+    trial = Trial(
+        plan.protocol.name,
+        dataset,
+        rows,
+        tested,
+        plan.tested_by(len(dataset.examples))[rows],
+        units,
+        sheet.answers(rows),
+        plan,
+    )
+    return trial, sheet.history
+
+
+def _fit(
+    experiment: Experiment, fold: Fold, compiled: dict[Hashable, Any], progress: Progress
+) -> tuple[Any, Mapping[str, Companion]]:
+    """The only call of a task's `fit`: it gets a copy of the training rows, and nothing else of the dataset."""
+    task, recipe, dataset = experiment.task, experiment.recipe, experiment.dataset
+    examples = dataset.examples.take(fold.sides.train)
+    disclosed = task.disclose(dataset, fold.sides, recipe)
+    side = TrainingSide(examples, dataset.setup, fold.validation, disclosed, progress, compiled)
+    model = task.fit(side, recipe)
+    return model, task.fit_companions(side, model, recipe)
+
+
+class AnswerSheet:
+    """Gathers each model's answers, and the history of its training, fold by fold."""
+
+    def __init__(self) -> None:
+        self.history: dict[str, list[Row]] = defaultdict(list)
+        self._roles: dict[str, Role] = {}
+        self._parts: dict[str, list[tuple[np.ndarray, Columns]]] = defaultdict(list)
+
+    def add(self, name: str, role: Role, rows: np.ndarray, answers: Columns) -> None:
+        self._roles[name] = role
+        self._parts[name].append((rows, answers))
+
+    def log(self, name: str, fold: int, history: Mapping[str, Sequence[Row]]) -> None:
+        for table, rows in history.items():
+            self.history[table] += [row | {"model": name, "fold": fold} for row in rows]
+
+    def answers(self, tested_rows: np.ndarray) -> dict[str, Answers]:
+        """By model, in the order of `tested_rows`, which is sorted."""
+        answers = {}
+        for name, parts in self._parts.items():
+            rows = np.concatenate([rows for rows, _ in parts])
+            order = np.argsort(rows)
+            columns = {key: values[order] for key, values in concatenate([part for _, part in parts]).items()}
+            answers[name] = Answers(self._roles[name], np.searchsorted(tested_rows, rows[order]), columns)
+        return answers

@@ -1,0 +1,109 @@
+"""95% intervals that rest on groups of examples, and hold their level with as few as four.
+
+The variance is the delete-one-group jackknife's, with Student's t for its few degrees of freedom. A percentile
+bootstrap has no such allowance: over four groups its "95%" interval holds the truth four times in five.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+_TAIL = 0.025
+_NORMAL_QUANTILE = 1.959964
+# More groups than this are merged, which changes the variance by nothing that matters (the delete-a-group jackknife).
+_MOST_GROUPS = 200
+# A few groups can agree by luck, most of all near 100%, where the rare hard subject is often missing. So a group
+# never counts for more independent answers than this, however well the groups agree.
+_MOST_ANSWERS_PER_GROUP = 20
+
+
+class Score(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return f"{self.value:.1%} ({self.low:.1%} to {self.high:.1%})"
+
+    def columns(self) -> dict[str, float]:
+        return {"value": self.value, "ci_low": self.low, "ci_high": self.high}
+
+
+@dataclass(frozen=True)
+class Jackknife:
+    """group, sets: (answer,) numbers. A score is the plain mean of the sets' scores."""
+
+    group: np.ndarray
+    sets: np.ndarray
+
+    def totals(self, rows: np.ndarray, tallies: Sequence[tuple[np.ndarray, np.ndarray]], width: int) -> np.ndarray:
+        """(1 + group, set, tally, width): sums over all of `rows`, then over all but each group in turn.
+
+        A tally is two arrays like `rows`: the column that each answer counts in, and how much it counts.
+        """
+        group = np.unique(self.group[rows], return_inverse=True)[1] % _MOST_GROUPS
+        sets = np.unique(self.sets[rows], return_inverse=True)[1]
+        shape = (group.max() + 1, sets.max() + 1, width)
+        sums = []
+        for column, amount in tallies:
+            cell = np.ravel_multi_index((group, sets, column), shape)
+            sums.append(np.bincount(cell, amount, np.prod(shape)).reshape(shape))
+        by_group = np.stack(sums, axis=2)
+        whole = by_group.sum(0, keepdims=True)
+        return np.concatenate([whole, whole - by_group])
+
+    def ratio(self, rows: np.ndarray, part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+        """(1 + group,) replicates of sum(part) / sum(whole)."""
+        only_column = np.zeros(len(rows), int)
+        totals = self.totals(rows, [(only_column, part), (only_column, whole)], 1)[..., 0]
+        return mean_of_ratios(totals[..., 0], totals[..., 1])
+
+
+def mean_of_ratios(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """Over the last axis, leaving out the places where `whole` is nothing."""
+    is_present = whole > 0
+    ratios = np.divide(part, whole, out=np.zeros(whole.shape), where=is_present)
+    return ratios.sum(-1) / np.maximum(is_present.sum(-1), 1)
+
+
+def share_interval(replicates: np.ndarray, n_answers: int) -> Score:
+    """For a score between 0 and 1, after Korn and Graubard (1998).
+
+    It is the exact binomial interval for as many independent answers as would vary as much as the groups do.
+    """
+    from scipy.special import betaincinv
+
+    value, n_groups = float(np.clip(replicates[0], 0, 1)), len(replicates) - 1
+    if n_groups < 2:
+        return Score(value, 0.0, 1.0)
+    widened_variance = (_half_width(replicates) / _NORMAL_QUANTILE) ** 2
+    effective = value * (1 - value) / widened_variance if widened_variance > 1e-20 else np.inf
+    size = min(effective, _MOST_ANSWERS_PER_GROUP * n_groups, n_answers)
+    right, wrong = value * size, (1 - value) * size
+    low = betaincinv(right, wrong + 1, _TAIL) if right > 0 else 0.0
+    high = betaincinv(right + 1, wrong, 1 - _TAIL) if wrong > 0 else 1.0
+    return Score(value, float(low), float(high))
+
+
+def error_rate_interval(replicates: np.ndarray, n_answers: int) -> Score:
+    """For a rate that insertions can push above 1. It is found for rate / (1 + rate), which is a share."""
+    as_share = share_interval(replicates / (1 + replicates), n_answers)
+    low, high = (edge / max(1 - edge, 0.1) for edge in (as_share.low, as_share.high))
+    return Score(float(replicates[0]), low, max(high, float(replicates[0])))
+
+
+def difference_interval(replicates: np.ndarray) -> Score:
+    """For the difference between two scores on the same answers."""
+    value = float(replicates[0])
+    half_width = _half_width(replicates) if len(replicates) > 2 else 1.0
+    return Score(value, value - half_width, value + half_width)
+
+
+def _half_width(replicates: np.ndarray) -> float:
+    from scipy.special import stdtrit
+
+    left_out = replicates[1:]
+    variance = (len(left_out) - 1) * left_out.var()
+    return float(stdtrit(len(left_out) - 1, 1 - _TAIL) * np.sqrt(variance))

@@ -1,0 +1,98 @@
+"""Trains a state model by rounds of learning and realigning."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ....schemas.errors import MyodbError, UsageError
+from ..task import Row
+from .crops import CROP_FRAMES, Crops
+from .labels import first_states
+from .phone_states import PhoneSet
+from .pronunciations import phones_of
+from .state_model import StateModel
+from .training_side import TrainingSpeech
+from .utterances import Utterance, words_in
+
+# Dividing by a smaller prior would turn a state that training hardly saw into a likely one.
+_LEAST_PRIOR = 1e-4
+
+
+class StateTrainer:
+    """Holds the frame labels of the training side, which realigning replaces.
+
+    `other_phones` get states too, though no training word has them.
+    """
+
+    def __init__(self, data: TrainingSpeech, other_phones: set[str]) -> None:
+        self._data, self._progress, self._training = data, data.progress, data.recipe.training
+        self.lexicon = data.pronunciations.of(words_in(data.seen))
+        phone_set = PhoneSet.of(phones_of(self.lexicon) | other_phones)
+        self._states = {u: first_states(u, data.tier, self.lexicon, phone_set) for u in data.seen}
+        if not any((self._states[utterance] > 0).any() for utterance in data.train):
+            source = f"The tier '{data.tier}' has no phone" if data.tier else "No transcript is made only of words"
+            raise UsageError(f"{source} of the corpus's lexicon or CMUdict. Give a tier of phones, or use `uka-ctc`.")
+        self.model = StateModel.untrained(data.pipeline, phone_set)
+        self.curves: list[Row] = []
+        self._random = np.random.default_rng(data.recipe.seed)
+        stages = [self._training.epochs * self._steps(data.train)] * self._training.rounds
+        stages += [self._training.final_epochs * self._steps(data.seen)] if self._training.final_epochs else []
+        self._learners = self.model.network.learners(self._training.learning_rate, stages)
+
+    def _steps(self, utterances: Sequence[Utterance]) -> int:
+        return math.ceil(sum(len(u.frames) for u in utterances) / CROP_FRAMES / self._training.batch_size)
+
+    def train_rounds(self) -> None:
+        """On the training part alone, so that the dev part can judge the result."""
+        for number in range(self._training.rounds):
+            if number:
+                self._realign(self._data.train)
+            self._train(self._data.train, self._training.epochs, self._data.dev)
+
+    def train_final(self) -> None:
+        if self._training.final_epochs:
+            self._realign(self._data.seen)
+            self._train(self._data.seen, self._training.final_epochs, [])
+
+    def _train(self, utterances: Sequence[Utterance], epochs: int, held_out: Sequence[Utterance]) -> None:
+        phone_set, training = self.model.phone_set, self._training
+        targets = [phone_set.targets(self._states[utterance]) for utterance in utterances]
+        self.model.log_prior = _log_prior(np.vstack(targets), phone_set.head_sizes)
+        layout = self._data.pipeline.front_end.layout(utterances[0].frames.shape[1])
+        crops, done = Crops(utterances, targets, layout, self._random), self.curves[-1]["epoch"] if self.curves else 0
+        for epoch in range(done + 1, done + epochs + 1):
+            self._progress("Training", epoch - 1, training.epochs * training.rounds + training.final_epochs)
+            steps = range(self._steps(utterances))
+            loss = np.mean([learn(crops.draw(training.batch_size)) for learn in self._learners for _ in steps])
+            if not np.isfinite(loss):
+                raise MyodbError("Training diverged. Lower training.learning_rate.")
+            self._record(epoch, "loss", loss)
+            if held_out and (done + epochs - epoch) % math.ceil(epochs / 3) == 0:
+                self._record(epoch, "val_loss", self._loss(held_out))
+
+    def _record(self, epoch: int, metric: str, value: Any) -> None:
+        self.curves.append({"epoch": epoch, "metric": metric, "value": float(value)})
+
+    def _loss(self, utterances: Sequence[Utterance]) -> float:
+        total = 0.0
+        for utterance in utterances:
+            states, network = self._states[utterance], self.model.network
+            total -= network.log_posteriors(utterance.frames, utterance.identity)[
+                states >= 0, states[states >= 0]
+            ].sum()
+        return total / sum(len(utterance.frames) for utterance in utterances)
+
+    def _realign(self, utterances: Sequence[Utterance]) -> None:
+        for done, utterance in enumerate(utterances):
+            self._progress("Realigning", done, len(utterances))
+            alignment = self.model.align(self.model.scores(utterance), utterance.words, self.lexicon)
+            if alignment:
+                self._states[utterance] = alignment.states
+
+
+def _log_prior(targets: np.ndarray, head_sizes: Sequence[int]) -> np.ndarray:
+    counts = [np.bincount(own[own >= 0], minlength=size) for own, size in zip(targets.T, head_sizes, strict=True)]
+    shares = np.concatenate([own / max(own.sum(), 1) for own in counts])
+    return np.log(np.maximum(shares, _LEAST_PRIOR)).astype(np.float32)

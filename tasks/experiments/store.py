@@ -1,0 +1,136 @@
+"""A run's folder: a model for each fold, and which examples each was trained and tested on.
+
+| Path | Holds |
+|---|---|
+| `recipe.json` | the resolved recipe |
+| `experiment.json` | the task, the columns that name a set, and the set of each fold |
+| `examples.parquet` | each example's key and recording, the fold that tested it, and whether any fold trained on it |
+| `fold-<n>/` | the task's model |
+
+Release 0.1.0 wrote no `experiment.json`; `_open_0_1_0` reads its two layouts.
+"""
+
+import json
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ...schemas.errors import MyodbError, suggest
+from ...warehouse.api import Warehouse
+from .examples import Dataset
+from .holdout.plan import UNTESTED, Plan
+from .recipe import Recipe
+from .registry import task_named
+from .task import Model, Row, Task
+
+RECIPE_FILE = "recipe.json"
+_EXPERIMENT_FILE, _EXAMPLES_FILE = "experiment.json", "examples.parquet"
+_EXAMPLES_SCHEMA = {"key": pl.Int64, "recording_id": pl.String, "fold": pl.Int64, "trained": pl.Boolean}
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """Use it while the warehouse that opened it stays pinned.
+
+    row: of `runs`. per: the index's columns that name a set. sets, model_paths: by fold.
+    examples: the rows of `examples.parquet`. `trained` and `recording_id` are null in a run of 0.1.0.
+    """
+
+    row: Row
+    folder: Path
+    per: list[str]
+    sets: list[str | None]
+    model_paths: list[Path]
+    examples: pl.DataFrame
+    _models: dict[int, Any] = field(default_factory=dict)
+
+    @property
+    def id(self) -> str:
+        return str(self.row["run_id"])
+
+    @property
+    def task(self) -> Task[Any, Any]:
+        return task_named(self.row["task"])
+
+    @cached_property
+    def recipe(self) -> Recipe:
+        return self.task.recipe_type.model_validate_json(self.row["resolved_recipe"])
+
+    @cached_property
+    def tested_by(self) -> dict[int, int]:
+        """The fold that tested each example, by its key."""
+        return dict(self.examples.drop_nulls("fold").select("key", "fold").rows())
+
+    def model(self, fold: int) -> Any:
+        if fold not in self._models:
+            self._models[fold] = self.task.load_model(self.model_paths[fold])
+        return self._models[fold]
+
+
+def artifact_label(run_id: str) -> str:
+    return f"runs/{run_id}"
+
+
+def save_model(folder: Path, fold: int, model: Model) -> None:
+    (folder / f"fold-{fold}").mkdir()
+    model.save(folder / f"fold-{fold}")
+
+
+def save_run(folder: Path, task: Task[Any, Any], dataset: Dataset, plan: Plan, per: list[str]) -> None:
+    task.describe(folder, dataset, plan, per)
+    experiment = {"task": task.name, "per": per, "sets": [fold.set for fold in plan.folds]}
+    (folder / _EXPERIMENT_FILE).write_text(json.dumps(experiment), encoding="utf-8")
+    tested_by = plan.tested_by(len(dataset.examples))
+    examples = dataset.examples.index.select(
+        "recording_id",
+        key=task.keys(dataset.examples),
+        fold=pl.Series(tested_by).replace(UNTESTED, None),
+        trained=np.isin(np.arange(len(tested_by)), plan.rows("train")),
+    )
+    examples.select(*_EXAMPLES_SCHEMA).write_parquet(folder / _EXAMPLES_FILE)
+
+
+def find_run(wh: Warehouse, run: str) -> Row:
+    """A completed run's row, by its id, the start of its id, or its recipe's name (the latest that trained)."""
+    runs = wh.sql("FROM runs ORDER BY status = 'completed' DESC, source_run IS NULL DESC, started_at DESC").to_dicts()
+    named = [row for row in runs if run in (row["run_id"], row["recipe"])][:1]
+    found = named or [row for row in runs if row["run_id"].startswith(run)]
+    if not found:
+        names = {name for row in runs for name in (row["run_id"], row["recipe"])}
+        raise MyodbError(f"{wh.root} has no run '{run}'. {suggest(run, names)}")
+    if len(found) > 1:
+        raise MyodbError(f"'{run}' starts the ids of {len(found)} runs, such as {found[0]['run_id']}. Give more of it.")
+    if found[0]["status"] != "completed":
+        cause = f"failed ({found[0]['error']})" if found[0]["status"] == "failed" else "has not finished"
+        raise MyodbError(f"Run {found[0]['run_id']} {cause}, so it has no model. Use a completed run.")
+    return found[0]
+
+
+def open_run(wh: Warehouse, run: str) -> StoredRun:
+    """A run's models. Those of an evaluation are the ones that it scored."""
+    row = find_run(wh, run)
+    if row["source_run"]:
+        row = find_run(wh, row["source_run"])
+    folder = wh.artifact(artifact_label(row["run_id"]))
+    if not (folder / _EXPERIMENT_FILE).exists():
+        return _open_0_1_0(row, folder)
+    experiment = json.loads((folder / _EXPERIMENT_FILE).read_bytes())
+    paths = [folder / f"fold-{number}" for number in range(len(experiment["sets"]))]
+    examples = pl.read_parquet((folder / _EXAMPLES_FILE).read_bytes())
+    return StoredRun(row, folder, experiment["per"], experiment["sets"], paths, examples)
+
+
+def _open_0_1_0(row: Row, folder: Path) -> StoredRun:
+    """A recogniser was one model in the folder itself; a classifier, one Keras file for each fold."""
+    no_examples = pl.DataFrame(schema=_EXAMPLES_SCHEMA)
+    if row["task"] != "classify":
+        return StoredRun(row, folder, [], [None], [folder], no_examples)
+    description = json.loads((folder / "classifier.json").read_bytes())
+    paths = [folder / f"fold-{number}.keras" for number in range(len(description["sets"]))]
+    held_out = pl.read_parquet((folder / "held-out.parquet").read_bytes()).cast({"fold": pl.Int64})
+    examples = pl.concat([no_examples, held_out], how="diagonal")
+    return StoredRun(row, folder, description["per"], description["sets"], paths, examples)
