@@ -19,7 +19,7 @@ from myodb.tasks.experiments.intervals import Jackknife, share_interval
 from myodb.tasks.experiments.recipes import load_recipe
 from myodb.tasks.experiments.run import train_run
 from myodb.tasks.ingest import store_recordings
-from myodb.tasks.simulation.studies import RIGS, SOUND, Study, simulate_study
+from myodb.tasks.simulation.studies import RIGS, SIDE_EFFECTS, SOUND, Study, simulate_study
 from myodb.warehouse.api import Warehouse
 
 MOST_FALSE_ALARMS, FEWEST_CAUGHT, LEAST_COVERAGE = 0.05, 0.95, 0.92
@@ -46,10 +46,11 @@ def judge_studies(first_seed: int, count: int) -> bool:
             is_right = bool(causes & right) if right else not causes
             outcomes[rig, "studies"] += 1
             outcomes[rig, "right"] += is_right
-            outcomes[rig, "other"] += bool(causes - right)
-            if not is_right or causes - right:
+            untrue = causes - right - SIDE_EFFECTS.get(rig, set())
+            outcomes[rig, "other"] += bool(untrue)
+            if not is_right or untrue:
                 print(f"seed {first_seed + number}: {sorted(causes)} for {study.design}", file=sys.stderr, flush=True)
-    print("Simulated study  Studies  Judged right  Another cause named")
+    print("Simulated study  Studies  Judged right  A wrong cause named")
     for rig in (SOUND, *RIGS):
         print(f"{rig:15}  {outcomes[rig, 'studies']:7}  {outcomes[rig, 'right']:12}  {outcomes[rig, 'other']:19}")
     false_alarms = 1 - outcomes[SOUND, "right"] / count

@@ -17,6 +17,8 @@ RIGS = {
     "leak": {"leak"},
     "no-signal": {"no_signal"},
 }
+# What else is true of a rig: a drift goes on through the rests.
+SIDE_EFFECTS = {"drift": {"rest"}}
 _ENVELOPE_S = 0.05
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ....schemas.recording import Recording, segment_id
+from ....schemas.recording import Recording, Segment, segment_id
 from ...signal.features import recording_features
 from ...signal.features.spec import FeatureSpec
 from ..examples import Columns
@@ -114,12 +114,20 @@ def _rest_before(recording: Recording, windows: pl.DataFrame, spec: FeatureSpec)
     if tier is None or not following or not windows["segment_id"].is_in(list(following.values())).any():
         return []
     only_rest = spec.select.model_copy(update={"rest": "only", "labels": None})
-    rest = recording_features(_only_rest(recording, tier), spec.model_copy(update={"select": only_rest}))
-    place = pl.int_range(pl.len()).over("segment_id")
-    past_middle = (pl.int_range(pl.len()) - pl.len() // 2).over("segment_id")
-    offered = rest.index.select(pl.col("segment_id").replace(following), place=past_middle).with_row_index("source")
+    at_rest = _only_rest(recording, tier)
+    rest_place = place = pl.int_range(pl.len()).over("segment_id")
+    if spec.windows.size is None:
+        at_rest.segments = [_later_half(segment) if segment.is_rest else segment for segment in recording.segments]
+    else:
+        rest_place = place - (pl.len() // 2).over("segment_id")
+    rest = recording_features(at_rest, spec.model_copy(update={"select": only_rest}))
+    offered = rest.index.select(pl.col("segment_id").replace(following), place=rest_place).with_row_index("source")
     pairs = windows.filter(~pl.col("is_rest")).with_columns(place=place).join(offered, on=["segment_id", "place"])
     return [(pairs["row"].to_numpy(), rest.values[pairs["source"].to_numpy()])]
+
+
+def _later_half(segment: Segment) -> Segment:
+    return segment._replace(start_sample=(segment.start_sample + segment.stop_sample) // 2)
 
 
 def _rest_inputs(index: pl.DataFrame, shape: tuple[int, ...], rests: list[tuple[np.ndarray, np.ndarray]]) -> Columns:
