@@ -57,6 +57,11 @@ def accuracy_gap(one: Graded, other: Graded, jackknife: Jackknife) -> Score:
     return difference_interval(jackknife.ratio(rows, lead, np.ones(len(rows))))
 
 
+def lead_over(graded: Graded, level: float, jackknife: Jackknife) -> Score:
+    """The accuracy minus a fixed level, such as chance."""
+    return difference_interval(jackknife.ratio(graded.rows, graded.is_right, np.ones(len(graded.rows))) - level)
+
+
 def by_chance(graded: Graded, sets: np.ndarray) -> Graded:
     """The best that one constant answer in each set could do on the same examples: its commonest true class."""
     classes, truth, _ = graded.numbered

@@ -10,7 +10,7 @@ from .dataset import CLASS
 _SESSION = ("subject", "session", "mode")
 # A stray second block of one class in ten does not make a study interleaved.
 _MIN_SHARE_IN_ONE_BLOCK = 0.9
-_PIECES = 8
+_FEWEST_PIECES = 4
 _SHRINKAGE = 0.05
 _MOST_FEATURES = 2000
 
@@ -70,15 +70,15 @@ def _halves(index: pl.DataFrame, across_sessions: bool) -> pl.DataFrame | None:
     windows = _in_time(index).filter(~pl.col("is_rest"))
     windows = windows.with_columns(session_number=codes(windows, *_SESSION))
     block = ("session_number", CLASS)
-    windows = windows.with_columns(
-        piece=(pl.int_range(pl.len()) * _PIECES // pl.len()).over(block),
-        size=pl.len().over(block),
-        begins=pl.int_range(pl.len()),
-    )
-    windows = windows.with_columns(block=pl.col("begins").min().over(block).rank("dense").over("session_number"))
-    if int(windows.select(pl.col("size").min()).item()) < _PIECES:
+    shortest = int(windows.select(pl.len().over(block).min()).item())
+    if shortest < _FEWEST_PIECES:
         return None
-    half = pl.col("piece") // (_PIECES // 2)
+    # The pieces of a half count in the two estimates by turns, so that both lie about the same time.
+    pieces = 2 * _FEWEST_PIECES if shortest >= 2 * _FEWEST_PIECES else _FEWEST_PIECES
+    place = pl.int_range(pl.len())
+    windows = windows.with_columns(piece=(place * pieces // pl.len()).over(block), place=place)
+    windows = windows.with_columns(block=pl.col("place").min().over(block).rank("dense").over("session_number"))
+    half = pl.col("piece") // (pieces // 2)
     if not across_sessions:
         return windows.with_columns(half=half, unit="session_number", estimate=pl.col("piece") % 2)
     orders = windows.group_by("session_number").agg(pl.col(CLASS).unique(maintain_order=True))[CLASS]

@@ -68,19 +68,9 @@ def _evidence(
     nulls: dict[str, Graded],
     metrics: list[Row],
 ) -> Evidence:
-    sets = codes(trial.tested.index, "set")
-    jackknife = Jackknife(trial.units_for_tests.group, sets)
-    comparisons = {}
-    for name, answers in graded.items():
-        if answers.role in ("main", "control"):
-            chance = scores.by_chance(answers, sets)
-            null = nulls.get(name, chance)
-            comparisons[name] = Comparison(
-                accuracy=scores.overall(metrics, name, "accuracy").value,
-                chance=scores.accuracy(chance, jackknife),
-                null=scores.accuracy(null, jackknife),
-                over_null=scores.accuracy_gap(answers, null, jackknife),
-            )
+    jackknife = Jackknife(trial.units_for_tests.group, codes(trial.tested.index, "set"))
+    judged = {name: answers for name, answers in graded.items() if answers.role in ("main", "control")}
+    comparisons = {name: _compare(answers, nulls.get(name), jackknife) for name, answers in judged.items()}
     evidence = Evidence(trial.protocol, trial.units, metrics, comparisons)
     if trial.plan is None:
         return evidence
@@ -94,6 +84,15 @@ def _evidence(
         sees_length=partial(exposure.sees_length, index, setup),
         sees_non_emg=not all(setup.is_emg),
     )
+
+
+def _compare(answers: Graded, null: Graded | None, jackknife: Jackknife) -> Comparison:
+    """Without a null of its own, a model is judged against chance."""
+    accuracy = scores.accuracy(answers, jackknife)
+    chance = scores.accuracy(scores.by_chance(answers, jackknife.sets), jackknife)
+    if null is None:
+        return Comparison(accuracy, chance, chance, scores.lead_over(answers, chance, jackknife))
+    return Comparison(accuracy, chance, scores.accuracy(null, jackknife), scores.accuracy_gap(answers, null, jackknife))
 
 
 def _drift_ratio(trial: Trial, recipe: ClassifyRecipe) -> float | None:
