@@ -14,6 +14,7 @@ from ...schemas.recording import Recording
 from ...schemas.settings import CorpusSettings
 from ...schemas.wording import counted
 from .format import Folders
+from .formats.delimited_columns import label_text
 from .sheets import NoHeader, parse_sheet
 from .source import STRAY, Source, companion_source, split_named
 from .source_file import SourceFile, without_extensions
@@ -36,8 +37,8 @@ _FIELD_HEADINGS = {
     "gender": ("gender", "sex"),
 }
 _TIME_HEADINGS = ("onset", "start", "start_s", "start_ms", "start_time", "start_sample", "begin")
-_USUAL_NAMES = [f"{stem}.{kind}" for stem in ("metadata", "labels", "recordings", "index") for kind in ("csv", "tsv")]
-_NO_VALUE = ("", "n/a", "NA", "NaN", "nan", "#N/A")
+_USUAL_NAMES = [f"{stem}.{kind}" for stem in ("metadata", "labels", "recordings") for kind in ("csv", "tsv")]
+_NO_VALUE = ("n/a", "NA", "#N/A")
 _WHOLE_NUMBER = re.compile(r"(\d{1,9})([.,]0*)?")
 _LISTED, _UNLISTED = "listed ", "not listed in"
 
@@ -56,7 +57,7 @@ def with_lists(sources: list[Source], folders: Folders, settings: CorpusSettings
     """
     by_path = {source.path: source for source in sources}
     for path in [settings.metadata.absolute()] if settings.metadata else _usual_lists(sources, folders):
-        rows = _read_rows(path, asked_for=bool(settings.metadata))
+        rows = _read_rows(path, settings.encoding, asked_for=bool(settings.metadata))
         within = folders.root if settings.metadata else path.parent
         covered = [
             s for s in by_path.values() if s.format != STRAY and s.path != path and s.path.is_relative_to(within)
@@ -96,16 +97,20 @@ def _usual_lists(sources: list[Source], folders: Folders) -> list[Path]:
     return [path for path in paths if path and path.suffix != ".gz" and path.is_file()]
 
 
-def _read_rows(path: Path, asked_for: bool) -> list[_Row]:
+def _read_rows(path: Path, encoding: str | None, asked_for: bool) -> list[_Row]:
     """No rows for a table that was not asked for and is no list."""
     rows = []
     try:
-        for line, cells in parse_sheet(path, {"file": _FILE_HEADINGS}, _FIELD_HEADINGS | {"time": _TIME_HEADINGS}):
+        for line, cells in parse_sheet(
+            path, {"file": _FILE_HEADINGS}, _FIELD_HEADINGS | {"time": _TIME_HEADINGS}, encoding
+        ):
             fields = {name: cells[name] for name in _FIELD_HEADINGS if name in cells}
             is_of_segments = "time" in cells and fields.keys() == {"label"}
             if not fields or (is_of_segments and not asked_for):
                 raise NoHeader(f"{path} has none of the columns {', '.join(_FIELD_HEADINGS)}. Add or rename one.")
-            rows.append(_Row(line, cells["file"], {k: v for k, v in fields.items() if v not in _NO_VALUE}))
+            texts = {name: label_text(cell) for name, cell in fields.items() if cell not in _NO_VALUE}
+            filled = {name: text for name, text in texts.items() if text}
+            rows.append(_Row(line, label_text(cells["file"]) or cells["file"], filled))
     except NoHeader:
         if asked_for:
             raise

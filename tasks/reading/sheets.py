@@ -51,8 +51,10 @@ def read_sheet(wh: Warehouse, corpus: str, path: Path, required: Names, optional
     return Sheet(kept, {row["recording_id"]: known[row["recording_id"]] for row in kept.values()})
 
 
-def parse_sheet(path: Path, required: Names, optional: Names) -> Iterator[tuple[int, dict[str, str]]]:
-    text = _read_text(path)
+def parse_sheet(
+    path: Path, required: Names, optional: Names, encoding: str | None = None
+) -> Iterator[tuple[int, dict[str, str]]]:
+    text = _read_text(path, encoding)
     header_line, delimiter, places, width = _find_header(path, text, required, optional)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     unpaired_quote = text.count('"') % 2
@@ -74,13 +76,13 @@ def parse_sheet(path: Path, required: Names, optional: Names) -> Iterator[tuple[
         raise MyodbError(f"{path}, line {reader.line_num}: {error}. Check its quotes.") from None
 
 
-def _read_text(path: Path) -> str:
+def _read_text(path: Path, encoding: str | None) -> str:
     if not path.is_file():
         raise MyodbError(f"{path} is not a file. Check the path.")
     if path.stat().st_size > MAX_BYTES:
         raise NoHeader(f"{path} is over {MAX_BYTES >> 20} MiB, too large for such a table. Check the path.")
     try:
-        text, guessed = to_utf8(path.read_bytes())
+        text, guessed = to_utf8(path.read_bytes(), encoding)
     except NotText:
         raise NoHeader(f"{path} is not text. Save it as CSV.") from None
     if guessed:

@@ -46,7 +46,9 @@ def takes(tmp_path):
 
 
 def test_a_list_gives_every_field_and_outranks_the_pattern(takes, tmp_path):
-    rows = "File;Class;Speaker;session;mode;split;repetition;transcript\nana\\A.npy;fist;007;1;silent;Valid;2.0;go on\n"
+    rows = (
+        "File;Class;Speaker;session;mode;split;repetition;transcript\nana\\A.npy;fist;007;1.0;silent;Valid;2.0;go on\n"
+    )
     listing = write(tmp_path, {"list.csv": rows + "./bo/a;open;;;;;;\n"}) / "list.csv"
     found, warnings = read_all(takes, rate=100, metadata=listing, pattern="{subject}/{label}")
     a = found["ana/a"]
@@ -167,7 +169,7 @@ def dataset(tmp_path):
             f"{STEM}_run-1_emg.edf": edf(force=200, EMG2=400),
             f"{STEM}_run-2_emg.edf": edf(force=200, EMG2=400),
             f"{STEM}_run-1_emg.json": {"RecordingDuration": 4},
-            f"{STEM}_run-1_events.tsv": 'onset\tduration\ttrial_type\tgesture\n0.5\t1\thold\tfist\n2\tn/a\t"\tn/a\n',
+            f"{STEM}_run-1_events.tsv": 'onset\tduration\ttrial_type\tgesture\n0.5\t1\t"hold\non"\tfist\n2\tNaN\t"\tn/a\n',
             f"{STEM}_run-1_physio.tsv.gz": gzip.compress(b"1\t2\n3\tn/a\n5\t6\n"),
             "physio.json": {"Columns": ["thumb", "index"], "SamplingFrequency": 10, "StartTime": -0.1, "Units": "N"},
             "derivatives/clean/sub-01/emg/sub-01_task-grip_emg.edf": edf(force=200),
@@ -190,7 +192,7 @@ def test_bids_sidecars_are_inherited_and_outrank_the_names(dataset):
         ("emg", ("force", "emg", "µV")),
         ("400hz", ("EMG2", "other", "uV")),
     ]
-    assert [segment[:4] for segment in first.segments] == [("label", "hold", 100, 300), ("event", '"', 400, 401)]
+    assert [segment[:4] for segment in first.segments] == [("label", "hold on", 100, 300), ("event", '"', 400, 401)]
     assert [segment.label for segment in second.segments] == ["inherited"]
     physio = first.stream("physio")
     np.testing.assert_array_equal(physio.samples, [[3, np.nan], [5, 6]])

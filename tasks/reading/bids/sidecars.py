@@ -1,6 +1,7 @@
 """The JSON files and tables that apply to one signal file."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -58,7 +59,7 @@ class Sidecars:
         lines = file.lines
         header_line, delimiter, headings = _find_header(file, lines, key)
         rows = {}
-        for number, line in enumerate(lines[header_line:], header_line + 1):
+        for number, line in _whole_rows(lines, header_line, delimiter, len(headings)):
             if is_blank(line) or mentioning not in line:
                 continue
             cells = _cells(line, delimiter)
@@ -67,7 +68,7 @@ class Sidecars:
             if self.is_ours:
                 cells = [cell[1:] if _DEFUSED.match(cell) else cell for cell in cells]
             pairs = zip(headings, cells, strict=False)
-            rows[number] = {heading: cell for heading, cell in pairs if cell.lower() not in ("", NOT_AVAILABLE)}
+            rows[number] = {heading: cell for heading, cell in pairs if cell.lower() not in ("", NOT_AVAILABLE, "nan")}
         return Table(file, headings, rows)
 
     def row(self, ending: str, key: str, value: str) -> Row:
@@ -78,6 +79,17 @@ class Sidecars:
 
     def _paths(self, ending: str) -> list[Path]:
         return inherited(self.file.path, ending, self.file.source.companions)
+
+
+def _whole_rows(lines: list[str], header_line: int, delimiter: str, width: int) -> Iterator[tuple[int, str]]:
+    """With their line numbers. Two lines are one row if a quoted cell spans them, and they are too short for two."""
+    at = header_line
+    while at < len(lines):
+        pair = lines[at : at + 2]
+        is_broken = len(pair) == 2 and all(line.count('"') % 2 for line in pair)
+        count = 2 if is_broken and min(line.count(delimiter) for line in pair) < width - 1 else 1
+        yield at + 1, " ".join(pair[:count]).replace("\0", "")
+        at += count
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
