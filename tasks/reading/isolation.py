@@ -5,6 +5,7 @@ costs one file. Helpers are kept for the next file, and end when this process do
 """
 
 import atexit
+import errno
 import importlib
 import math
 import os
@@ -30,6 +31,7 @@ Result = TypeVar("Result")
 _Answer = tuple[Any, list[Issue]] | Exception
 
 _ENVIRONMENT = {"HDF5_PLUGIN_PRELOAD": "::", "OPENBLAS_NUM_THREADS": "1"}  # `::` loads no filter that a file names.
+_FROM_OUTSIDE = (2, 9, 15)  # SIGINT, SIGKILL and SIGTERM.
 _REMEDY = "If the program that wrote it still opens it, export it again."
 
 
@@ -100,6 +102,8 @@ def read_isolated(
         result, file.reading.issues = answer
         return result
     helper.stop()
+    if -helper.process.returncode in _FROM_OUTSIDE:  # No fault of the file's, so it must be tried again.
+        raise OSError(errno.EAGAIN, "the process that read it was killed, perhaps for lack of memory", str(file.path))
     ran_out_of_time = hasattr(signal, "SIGXCPU") and helper.process.returncode == -signal.SIGXCPU
     fate = f"was stopped after {request.cpu_seconds} s" if ran_out_of_time else "crashed"
     raise file.refusal("damaged", f"the {format_name} reader {fate} on it. {_REMEDY}")

@@ -138,11 +138,12 @@ def _match(path: Path, rows: list[_Row], sources: list[Source]) -> dict[Path, _R
         by_name.setdefault(_plain(row.file), []).append(row)
     found = {}
     for source in sources:
-        first, *others = next((by_name[name] for name in _endings(source) if name in by_name), [None])
-        if first is None:
+        name = next((name for name in _endings(source) if name in by_name), None)
+        if name is None:
             continue
+        first, *others = by_name[name]
         for other in others:
-            if other and other.fields != first.fields:
+            if other.fields != first.fields:
                 raise MyodbError(
                     f"{path}: lines {first.line} and {other.line} both name {first.file}, and differ. "
                     "Remove one, or write each file's folder before its name."

@@ -169,7 +169,8 @@ def dataset(tmp_path):
             f"{STEM}_run-1_emg.edf": edf(force=200, EMG2=400),
             f"{STEM}_run-2_emg.edf": edf(force=200, EMG2=400),
             f"{STEM}_run-1_emg.json": {"RecordingDuration": 4},
-            f"{STEM}_run-1_events.tsv": 'onset\tduration\ttrial_type\tgesture\n0.5\t1\t"hold\non"\tfist\n2\tNaN\t"\tn/a\n',
+            f"{STEM}_run-1_events.tsv": "onset\tduration\ttrial_type\tgesture\n"
+            '0.5\t1\t"hold\non"\tfist\n2\tNaN\t"\tn/a\n',
             f"{STEM}_run-1_physio.tsv.gz": gzip.compress(b"1\t2\n3\tn/a\n5\t6\n"),
             "physio.json": {"Columns": ["thumb", "index"], "SamplingFrequency": 10, "StartTime": -0.1, "Units": "N"},
             "derivatives/clean/sub-01/emg/sub-01_task-grip_emg.edf": edf(force=200),

@@ -26,6 +26,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the limits on m
 BAD_READERS = f"""
 import os
 def crash(file): os.kill(os.getpid(), {int(signal.SIGSEGV)})
+def killed(file): os.kill(os.getpid(), {int(signal.SIGTERM)})
 def spin(file):
     while True: pass
 def allocate(file): return [bytearray(4 << 30)]
@@ -47,6 +48,9 @@ def test_a_failing_library_gives_a_refusal_and_the_next_file_is_read(tmp_path, m
         for name, cause in causes.items():
             patch.setitem(FORMATS, "bad", Format("bad", getattr(bad_readers, name), bool, isolated=True))
             assert cause in refusal(b"bytes", "take.bad", format="bad").message
+        patch.setitem(FORMATS, "bad", Format("bad", bad_readers.killed, bool, isolated=True))
+        with pytest.raises(OSError, match="was killed"):  # Ingest tries such a file again.
+            read(b"bytes", "take.bad", format="bad")
     assert read(FILES["mat5"]({"emg": COUNTS}), "take.mat", rate=1).main.n_samples == 60
 
 

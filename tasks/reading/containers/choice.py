@@ -61,14 +61,19 @@ def _named(file: SourceFile, container: Container, name: str) -> list[Variable]:
     if exact := [variable for variable in arrays if variable.path == name.strip("/")]:
         return exact
     glob = _comparable(name).replace("[", "[[]")
-    attempts = ((glob, arrays), (f"*/{glob}", arrays), (f"{glob}/*", container.candidates))
-    for pattern, pool in (*attempts, (f"*/{glob}/*", container.candidates)):
-        pool = container.candidates if "*" in glob else pool
-        if found := [variable for variable in pool if fnmatchcase(_comparable(variable.path), pattern)]:
-            return _best_named(found) if pattern.endswith("/*") and not glob.endswith("*") else found
+    pool = container.candidates if "*" in glob else arrays
+    if found := _matching(pool, glob):
+        return found
+    if members := _matching(container.candidates, f"{glob}/*"):
+        return _best_named(members)
     if reason := container.unread.get(name):
         raise file.refusal("unknown_signal", f"its variable {name} {reason}.")
     raise file.refusal("unknown_signal", f"has no array '{name}'. {_contents(container)}")
+
+
+def _matching(pool: list[Variable], glob: str) -> list[Variable]:
+    whole = [variable for variable in pool if fnmatchcase(_comparable(variable.path), glob)]
+    return whole or [variable for variable in pool if fnmatchcase(_comparable(variable.path), f"*/{glob}")]
 
 
 def _comparable(path: str) -> str:

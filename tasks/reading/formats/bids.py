@@ -88,22 +88,29 @@ class _Dataset:
         together = self._listing(path.parent).get(run, [])
         signals = sorted(filter(_is_signal, together)) if self.is_ours else [path]
         tables = [other for other in together if parse_name(other.name).ending == physio.ENDING]
-        levels = [folder for folder in path.parents[:_LEVELS] if folder.is_relative_to(self.top)]
-        near = [p for level in levels for key, paths in self._listing(level).items() if key <= run for p in paths]
-        sidecars = [
-            found for part in (*signals, *tables) for end in sorted(_SIDECARS) for found in inherited(part, end, near)
-        ]
+        near = self._near(path, run)
+        sidecars = []
+        for part in (*signals, *tables):
+            for ending in sorted(_SIDECARS):
+                sidecars += inherited(part, ending, near)
         companions = tuple(dict.fromkeys([*signals[1:], *tables, *sidecars]))
         return Source(self.folders.root, signals[0], companions, {"made by": "myodb"} if self.is_ours else {}, "bids")
+
+    def _near(self, path: Path, run: Entities) -> list[Path]:
+        """The files beside and above it that have no entity which its run lacks."""
+        found = []
+        for folder in path.parents[:_LEVELS]:
+            listing = self._listing(folder) if folder.is_relative_to(self.top) else {}
+            found += [other for entities in listing if entities <= run for other in listing[entities]]
+        return found
 
     def _listing(self, folder: Path) -> dict[Entities, list[Path]]:
         """The folder's files by their entities, `recording` aside."""
         if folder not in self._by_run:
-            self._by_run[folder] = {}
+            listing = self._by_run[folder] = {}
             for name in self.folders.names(folder).values():
-                self._by_run[folder].setdefault(parse_name(name).without("recording").entities, []).append(
-                    folder / name
-                )
+                run = parse_name(name).without("recording").entities
+                listing.setdefault(run, []).append(folder / name)
         return self._by_run[folder]
 
 

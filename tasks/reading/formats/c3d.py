@@ -128,21 +128,26 @@ def _types(reader: Any, n_channels: int) -> list[str | None]:
 
 def _events(reader: Any) -> list[Interval]:
     """Their times count from frame 1 of the capture, of which the file may hold a later part."""
-    moments = [(label.strip(" \0"), float(seconds)) for seconds, label in reader.header.events]
-    times, used = reader.get("EVENT:TIMES"), reader.get("EVENT:USED")
-    if times and times.num_elements:
-        pairs = np.ravel(times.float_array).astype(np.float64).reshape(-1, 2)
-        if used and used.bytes_per_element == 2:
-            pairs = pairs[: int(used.int16_value)]
-        sides, labels = (_texts(reader, f"EVENT:{name}", len(pairs)) for name in ("CONTEXTS", "LABELS"))
-        names = [
-            f"{'' if side == 'General' else side} {label}".strip() for side, label in zip(sides, labels, strict=True)
-        ]
-        moments = [
-            (name, 60 * minutes + seconds) for name, (minutes, seconds) in zip(names, pairs.tolist(), strict=True)
-        ] or moments
+    in_header = [(label.strip(" \0"), float(seconds)) for seconds, label in reader.header.events]
+    moments = _event_parameters(reader) or in_header
     start_s = max(reader.first_frame - 1, 0) / float(reader.header.frame_rate) if moments else 0.0
     return [Interval("event", name or "event", seconds - start_s, seconds - start_s) for name, seconds in moments]
+
+
+def _event_parameters(reader: Any) -> list[tuple[str, float]]:
+    """Each event's side and label, with its time in seconds."""
+    times, used = reader.get("EVENT:TIMES"), reader.get("EVENT:USED")
+    if not times or not times.num_elements:
+        return []
+    pairs = np.ravel(times.float_array).reshape(-1, 2).tolist()
+    if used and used.bytes_per_element == 2:
+        pairs = pairs[: int(used.int16_value)]
+    sides, labels = (_texts(reader, f"EVENT:{name}", len(pairs)) for name in ("CONTEXTS", "LABELS"))
+    moments = []
+    for side, label, (minutes, seconds) in zip(sides, labels, pairs, strict=True):
+        name = label if side == "General" else f"{side} {label}".strip()
+        moments.append((name, 60 * minutes + seconds))
+    return moments
 
 
 FORMAT = Format("c3d", read, detect, order=Order.SIGNATURE, isolated=True, libraries=("c3d",))

@@ -193,9 +193,8 @@ def _other_stream(
 ) -> list[Stream]:
     """The part that overlaps the main stream, on its clock. It holds EMG only if it says so."""
     seconds = outlet.times - main.times[0]
-    inside = (seconds > -0.5 / streams[0].sample_rate_hz) & (
-        outlet.times <= main.times[-1] + 0.5 / streams[0].sample_rate_hz
-    )
+    margin_s = 0.5 / streams[0].sample_rate_hz
+    inside = (seconds > -margin_s) & (outlet.times <= main.times[-1] + margin_s)
     hz = outlet.nominal_hz or overall_rate(outlet.times)
     if not hz or not inside.any() or not (np.diff(seconds[inside]) > 0).all():
         file.warn("stream_left_out", f"its stream {outlet} has no times in order during {main.name}, and was left out.")
@@ -218,11 +217,13 @@ def _markers(file: SourceFile, outlets: list[_Outlet], main: _Outlet, stream: St
     last_s = float(main.times.max() - main.times[0])
     intervals = []
     for outlet in outlets:
+        tier = outlet.name if len(outlets) > 1 else "marker"
         for seconds, values in zip((outlet.times - main.times[0]).tolist(), outlet.values, strict=True):
             if 0 < seconds - last_s < 1.5 / stream.sample_rate_hz:  # It marks the end.
                 seconds = last_s
             label = " ".join(filter(None, map(label_text, values)))
-            intervals.append(Interval(outlet.name if outlets[1:] else "marker", label or "marker", seconds, seconds))
+            if label or not outlet.nominal_hz:  # A regular stream is empty between its markers.
+                intervals.append(Interval(tier, label or "marker", seconds, seconds))
     return place_intervals(file, intervals, clock, "corpus")
 
 
