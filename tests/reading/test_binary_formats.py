@@ -73,6 +73,11 @@ def test_xdf_samples_keep_their_type(read, counts, rate, dtype):
     assert (main.sample_rate_hz, main.timestamps, main.channels[0]) == (rate, None, ("EMG0", "emg", "µV"))
 
 
+def test_a_file_that_ends_among_its_samples_is_refused(refusal):
+    assert "390 of 400 frames" in refusal(c3d(COUNTS, 200, "abc")[:-140], "take.c3d").message
+    assert refusal(xdf(outlet(COUNTS))[:-3], "take.xdf").code == "truncated"
+
+
 def test_xdf_streams_and_markers_share_one_clock(read):
     cues = {
         "name": "cues",

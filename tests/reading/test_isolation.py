@@ -90,6 +90,7 @@ def claims():
     acq = FILES["acq"]([("EMG", "mV", COUNTS[:, 0], 1)], 100)
     header = FILES["wfdb_header"](COUNTS, 100, "ab")
     yield "a.h5", unwritten_hdf5((10**10, 8)), "too_large"
+    yield "swelling.h5", unwritten_hdf5((5 * 10**6, 8)), "too_large"
     yield "wide.h5", unwritten_hdf5((2000, 1025)), "too_many_channels"
     yield "loop.h5", looping_hdf5(), "too_large"
     yield "a.mat", swelling_mat(), "too_large"
