@@ -11,6 +11,8 @@ SPIKE_WIDTH = 3
 MIN_CLIPPED = 4
 # A pile at an extreme is set against this many steps of the converter just inside it, and must be this unlikely.
 INNER_STEPS, CLIPPED_BY_CHANCE = 8, 1e-3
+# Noise that takes a step at fewer than half of its samples also holds still for whole frames.
+FLICKER_POWER, FLICKER_SHARE = 0.5, 0.1
 # An envelope is at rest while it is within this many steps, or this share of its range, of its lowest value.
 FLOOR_STEPS, FLOOR_SHARE = 16, 0.1
 # A slow envelope on a coarse converter holds a value for a moment, but no working muscle is steady for a second.
@@ -38,6 +40,22 @@ def zero_rows(values: np.ndarray) -> np.ndarray:
     away = (np.abs(neighbours) > far) & (np.abs(np.median(rest, axis=1, keepdims=True)) > far) & (far > 0)
     zero[zero] = away.any(axis=0)
     return zero
+
+
+def below_resolution(values: np.ndarray, power: np.ndarray, size: int, least: np.ndarray) -> np.ndarray:
+    """(channel, frame) True where a channel lies at its baseline and is too weak at rest to move its converter.
+
+    Such a channel flickers: in many of the frames in which it moves at all, it takes a single step now and then.
+    One that flickers at the end of the stream's range is on the rail.
+    """
+    step = least[:, None]
+    moving = power > 0
+    flickers = (moving & (power < FLICKER_POWER * step**2)).sum(axis=1) > FLICKER_SHARE * moving.sum(axis=1)
+    level = framed(values, size)[:, :, 0]
+    baseline = np.median(level, axis=1, keepdims=True)
+    to_the_ends = np.sort(np.abs(baseline - np.array([values.min(), values.max()])), axis=1)
+    on_the_rail = (to_the_ends[:, 0] <= least) & (to_the_ends[:, 1] > FLOOR_STEPS * least) & (baseline[:, 0] != 0)
+    return np.asarray((flickers & ~on_the_rail)[:, None] & (np.abs(level - baseline) <= 1.5 * step))
 
 
 def stuck_frames(
@@ -85,6 +103,8 @@ def _pile(row: np.ndarray, step: float) -> int:
     if at_end == len(row) or at_end <= 2 * np.count_nonzero(row == row[at_end]):
         return 0
     near_end = np.count_nonzero(np.abs(row - row[0]) <= (INNER_STEPS + 0.5) * step)
+    if near_end == len(row):  # A signal of a few steps piles up at its baseline.
+        return 0
     return int(at_end) if _is_more_than_chance(int(at_end), int(near_end), 1 / (INNER_STEPS + 1)) else 0
 
 

@@ -94,7 +94,9 @@ def same_samples(a: np.ndarray, b: np.ndarray) -> bool:
     n = min(live_span(a)[1], live_span(b)[1])
     real = np.isfinite(a[:n]) & np.isfinite(b[:n])
     a, b = a[:n][real], b[:n][real]
-    if len(a) < WINDOW // 2 or min(len(np.unique(a)), len(np.unique(b))) < MIN_SHARED_LEVELS:
+    # Held values count once: a few of them fall in the same order by chance.
+    moves = np.count_nonzero(np.diff(a))
+    if len(a) < WINDOW // 2 or moves < WINDOW // 4 or min(len(np.unique(a)), len(np.unique(b))) < MIN_SHARED_LEVELS:
         return False
     in_order = b[np.lexsort((b, a))]
     return bool((in_order[1:] >= in_order[:-1]).all())

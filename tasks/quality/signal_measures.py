@@ -79,15 +79,17 @@ class StreamMeter:
     def add(self, piece: Stream) -> None:
         values, holes = self._mend(emg_values(piece))
         steps = steps_of(values)
+        real = values if holes is None else values[:, ~holes.all(axis=0)]
+        repeats = find_repeats(real, self.rate_hz)
         if not self.n_samples:
-            self.kinds, self.sketch = np.array(self._kinds(values)), waveform_sketch(steps)
+            self.kinds = np.array(self._kinds(values))
+            self.sketch = waveform_sketch(steps_of(real[:, ~repeats.rows]) if repeats else steps)
         power = frame_power(steps, self.size)
         ordered = np.sort(values, axis=1)
         self._add_levels(values, ordered)
         self.series["power"].append(activity_power(values, steps, self.rate_hz, self.kinds == "envelope"))
         self.series["profile"].append(profile_frames(steps, power, self.size))
-        real = values if holes is None else values[:, ~holes.all(axis=0)]
-        if repeats := find_repeats(real, self.rate_hz):
+        if repeats:
             self.sums["repeated"] += piece.n_samples * (1 - 1 / repeats.hold)
             self._add_distinct(real[:, ~repeats.rows], frame_size(self.rate_hz / repeats.hold), piece.n_samples)
         else:
@@ -141,7 +143,8 @@ class StreamMeter:
             still &= ~framed(holes, size).any(axis=2)
         clipped = amplitude.clipped_samples(ordered, least, has_floor)
         if still.any():
-            flat, railed = amplitude.stuck_frames(values, still, size, least, has_floor)
+            too_quiet = amplitude.below_resolution(values, power, size, least)
+            flat, railed = amplitude.stuck_frames(values, still & ~too_quiet, size, least, has_floor)
             self.sums["flat"] += n_rows * flat.mean(axis=1)
             self.sums["railed"] += n_rows * railed.mean(axis=1)
         if clipped.any() and (holes is not None or still.any()):

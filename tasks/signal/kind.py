@@ -41,8 +41,10 @@ ON_THE_FLOOR = 0.25
 COUPLED = 0.4
 # A low-pass filter takes an envelope a little below zero after a burst.
 UNDERSHOOT = 0.05
-# An amplitude's floor is under half its top. Raw EMG in unsigned counts stays near the middle of their range.
+# Raw EMG in unsigned counts swings about the middle of their range. An amplitude's floor, and with bursts its median,
+# lie below these shares of its top.
 NEAR_ZERO = 0.5
+MOSTLY_LOW = 0.4
 # Below this rate the band of raw EMG cannot be recorded at all.
 SLOWEST_RAW_HZ = 60.0
 
@@ -117,13 +119,15 @@ def kinds_in_corpus(values: np.ndarray, rate_hz: float, usual: SignalKind) -> li
     """As `channel_kinds`, where most channels are of the `usual` kind: it takes plain evidence to differ from them.
 
     A resting envelope looks like raw noise, and a drifting raw channel like an envelope. But only raw EMG goes well
-    below zero, and only an amplitude starts near it.
+    below zero, and only an amplitude spends most of its time near it.
     """
     kinds = []
-    lows, highs = values.min(axis=1).tolist(), values.max(axis=1).tolist()
-    for kind, low, high in zip(channel_kinds(values, rate_hz), lows, highs, strict=True):
-        is_negative = low < -UNDERSHOOT * high
-        is_evident = is_negative if kind == "raw" else not is_negative and low < NEAR_ZERO * high
+    for kind, row in zip(channel_kinds(values, rate_hz), values, strict=True):
+        if kind in (None, usual):
+            kinds.append(usual)
+            continue
+        is_negative = row.min() < -UNDERSHOOT * float(row.max())
+        is_evident = is_negative if kind == "raw" else not is_negative and np.median(row) < MOSTLY_LOW * row.max()
         kinds.append(kind if kind and is_evident else usual)
     return kinds
 
@@ -148,7 +152,8 @@ def _sampled_kinds(wh: "Warehouse", corpus: str) -> Iterator[SignalKind | None]:
 def _kinds(values: np.ndarray, rate_hz: float) -> list[SignalKind | None]:
     n = values.shape[1]
     if n < MIN_SAMPLES:
-        return [None] * len(values)
+        is_slow = rate_hz < SLOWEST_RAW_HZ and n > 0
+        return ["envelope" if is_slow and 0 <= row.min() < row.max() else None for row in values]
     floor, tenth, top = np.sort(values, axis=1)[:, [n // 100, n // 10, n - 1 - n // 100]].T
     mean = values.mean(axis=1)
     dips, coupling = _frame_shapes(values, floor, rate_hz)

@@ -94,10 +94,18 @@ def test_resolution_is_a_fact_unless_a_limit_is_set(measure):
 
 def test_ties_at_the_extremes_of_a_coarse_converter_are_not_clipping(measure):
     for seed in range(20):
-        quiet = np.round(np.random.default_rng(seed).normal(size=(600, 16)) * np.linspace(0.7, 8, 16))
+        quiet = np.round(np.random.default_rng(seed).normal(size=(600, 16)) * np.linspace(0.2, 8, 16))
         assert [row["clipped_share"] for row in measure(quiet)] == [0] * 16
     loud = np.round(clean() * 6).clip(-128, 127)
     assert measure(loud)[0]["clipped_share"] == pytest.approx(np.mean(np.abs(loud[:, 0] + 0.5) > 127))
+
+
+@pytest.mark.parametrize("offset", [0, 512])
+def test_a_muscle_too_quiet_at_rest_to_move_the_converter_is_not_flat(measure, offset):
+    samples = np.round(clean() * 0.2) + offset
+    assert [row["flat_share"] + row["railed_share"] for row in measure(samples)] == [0, 0]
+    samples[:, 0] = 1023 - (np.arange(N) % 700 == 0)
+    assert measure(samples)[0]["verdict"] == "bad"
 
 
 def envelope():

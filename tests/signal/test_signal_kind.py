@@ -74,6 +74,12 @@ def test_the_rms_of_windows_that_do_not_overlap_is_an_envelope(rate):
     assert array_kind(windows.std(axis=1), rate) == "envelope"
 
 
+def test_held_samples_are_judged_at_their_true_rate():
+    counts = np.round(512 + 60 * emg(100, seconds=3))
+    assert array_kind(np.repeat(counts, 10, axis=0), 1000) == "raw"
+    assert array_kind(np.repeat(moving_rms(counts - 512, 10)[::10], 100, axis=0), 1000) == "envelope"
+
+
 def test_a_flat_or_short_channel_has_no_kind_and_missing_samples_are_passed_over():
     values = np.abs(emg(500, channels=3)).T
     values[0], values[1, 40:], values[2, 100:200] = 7, np.nan, np.nan
