@@ -116,7 +116,7 @@ def _print_corpus(wh: "Warehouse", corpus: str, found: "pl.DataFrame", show_all:
         lead = f"  {'minor' if row['minor'] else row['severity']:<5}  {row['code']:<{code_width}}  "
         _print_item(lead, f"{row['message']}. {row['remedy']}" if row["remedy"] else row["message"])
     if shown.is_empty():
-        print("  Nothing found." if found.is_empty() else "  Nothing that would affect a result.")
+        print("  Nothing found." if found.is_empty() else "  Only minor findings.")
     if facts := signal_facts(wh, corpus):
         _print_item("  Signal: ", facts)
     _print_advice(wh, corpus)

@@ -61,7 +61,7 @@ def _findings(found: pl.DataFrame) -> Iterable[str]:
     if main:
         yield _table(header, main)
     else:
-        yield "<p>Nothing that would affect a result.</p>" if minor else "<p>Nothing found.</p>"
+        yield "<p>Only minor findings.</p>" if minor else "<p>Nothing found.</p>"
     if minor:
         yield f"<details><summary>{counted(len(minor), 'minor finding')}</summary>{_table(header, minor)}</details>"
 

@@ -108,7 +108,7 @@ def _target(finding: dict[str, Any]) -> str:
 
 def _attention(wh: Warehouse, concerns: list[_Concern]) -> None:
     if not concerns:
-        put(notice("ok", "Nothing needs attention", "No check found anything that would affect a result."))
+        put(notice("ok", "Nothing needs attention", "No check found more than a minor fault."))
         return
     show_all = address.get("findings") == "all"
     rows = [

@@ -68,7 +68,7 @@ def _summary(wh: Warehouse, corpus: str) -> None:
     folded = tag("details", tag("summary", count(minor.height, "minor finding")), _finding_table(minor))
     put(
         facts and muted(f"Signal: {facts}."),
-        _finding_table(main) if main.height else notice("ok", "Nothing was found that would affect a result"),
+        _finding_table(main) if main.height else notice("ok", "No check found more than a minor fault"),
         minor.height > 0 and folded,
     )
 
