@@ -36,7 +36,7 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
     if "(?P<" not in expression:
         raise ValueError("names no field. Write it like {subject}/{mode}/{label}.csv")
     # The extension may be left out of the pattern, and a gzipped file matches like the plain one.
-    return re.compile(rf"(?:^|/){expression}(?:\.[a-z][a-z0-9]{{0,3}})?(?:\.gz)?$", re.IGNORECASE)
+    return re.compile(rf"(?:^|/){expression}(?:\.[a-z][a-z0-9]{{0,3}}|\.parquet)?(?:\.gz)?$", re.IGNORECASE)
 
 
 def match_pattern(pattern: str, path: str) -> dict[str, str] | None:

@@ -79,7 +79,8 @@ def _name_channels(file: SourceFile, recording: Recording) -> None:
         for position, old in enumerate(stream.channels):
             name = renames.get(words(old.name), old.name)
             kind = kinds.get(words(name), old.kind)
-            stream.channels[position] = Channel(name, kind, old.unit or (settings.unit if kind == "emg" else None))
+            unit = old.unit or (settings.unit if kind == "emg" else None)
+            stream.channels[position] = old._replace(name=name, kind=kind, unit=unit)
     _warn_of_unknown(file, recording, "kinds", settings.kinds)
     names = [channel.name for channel in _channels(recording)]
     if repeated := [name for name in names if names.count(name) > 1]:

@@ -7,7 +7,7 @@ workbook reads like its CSV. Formulas give their stored values; macros are never
 import datetime
 import io
 import zipfile
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 from ....schemas.errors import suggest
 from ....schemas.recording import Recording
@@ -56,7 +56,7 @@ def read(file: SourceFile) -> list[Recording]:
     from ..registry import detect_format  # The registry imports this module.
 
     # Only the workbook is opened in the limited process: the threads that parse text would use up its address space.
-    sheets = cast(list[_Sheet], read_isolated(cast(Any, _sheets), file, "excel"))
+    sheets = read_isolated(_sheets, file, "excel", ("python_calamine",))
     as_text = _SheetFile(file, _chosen(file, sheets))
     return detect_format(as_text).read(as_text)
 

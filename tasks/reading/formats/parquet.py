@@ -1,6 +1,6 @@
 """Parquet tables with one row a sample, through pyarrow. Columns get their roles as those of a CSV do."""
 
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -29,9 +29,7 @@ def detect(file: SourceFile) -> bool:
 def read(file: SourceFile) -> list[Recording]:
     if not file.content.endswith(_MAGIC):
         raise file.refusal("truncated", "is cut short: it lacks Parquet's footer. Copy it again.")
-    ((table, left_out),) = cast(
-        list[tuple[Table, list[OtherColumn]]], read_isolated(cast(Any, _table), file, "parquet")
-    )
+    [(table, left_out)] = read_isolated(_table, file, "parquet", ("pyarrow.parquet",))
     recording = table_recording(file, table)
     recording.other_columns += left_out
     return [recording]
