@@ -45,6 +45,8 @@ UNDERSHOOT = 0.05
 # lie below these shares of its top.
 NEAR_ZERO = 0.5
 MOSTLY_LOW = 0.4
+# A single step this many times the 97th percentile of all steps is a jump of the offset.
+JUMP = 5
 # Below this rate the band of raw EMG cannot be recorded at all.
 SLOWEST_RAW_HZ = 60.0
 
@@ -160,7 +162,9 @@ def _kinds(values: np.ndarray, rate_hz: float) -> list[SignalKind | None]:
     skew = (top + floor - 2 * mean) / (top - floor)
     floor_width = (tenth - floor) / (mean - floor)
     floor_share = floor / np.where(top > 0, top, np.nan)
-    shapes = list(map(_Shape, *_falls_db(values, rate_hz), skew, floor_width, dips, coupling, floor_share))
+    shapes = list(
+        map(_Shape, *_falls_db(_without_jumps(values), rate_hz), skew, floor_width, dips, coupling, floor_share)
+    )
     live = np.flatnonzero(top > floor)
     kinds: list[SignalKind | None] = [None] * len(values)
     # A few smooth channels among raw ones are poor contacts that drift, unless more than smoothness speaks for them.
@@ -193,6 +197,17 @@ def _is_steady_envelope(shape: _Shape, rate_hz: float) -> bool:
     swings_downwards = shape.skew < -FOLDED_SKEW and shape.coupling < 0
     rises_from_near_zero = shape.slow_db > SLOW_DB and shape.floor_share < NEAR_ZERO
     return is_positive and not swings_downwards and (_is_smooth(shape, rate_hz) or rises_from_near_zero)
+
+
+def _without_jumps(values: np.ndarray) -> np.ndarray:
+    """An offset that jumps now and then, as when an electrode slips, has the spectrum of a smooth signal."""
+    steps = np.diff(values, prepend=values[:, :1])
+    place = int(0.97 * steps.shape[1])
+    large = np.partition(np.abs(steps), place, axis=1)[:, [place]]
+    is_far = (np.abs(steps) > JUMP * large) & (large > 0)
+    # An envelope's steepest rise is as far from its usual steps, but takes several.
+    is_jump = is_far & ~np.roll(is_far, 1, axis=1) & ~np.roll(is_far, -1, axis=1)
+    return values - np.cumsum(steps * is_jump, axis=1) if is_jump.any() else values
 
 
 def _cut(values: np.ndarray, size: int) -> np.ndarray:

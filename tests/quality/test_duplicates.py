@@ -5,6 +5,7 @@ from myodb.schemas.recording import Segment
 from myodb.tasks.ingest import store_recordings
 from myodb.tasks.jobs import run_jobs
 from myodb.tasks.quality import duplicates_job, quality_jobs
+from myodb.tasks.quality.fingerprints import same_samples
 from myodb.warehouse.writer import transaction
 
 
@@ -94,3 +95,8 @@ def test_comparisons_are_made_only_between_likely_copies(wh, recording, monkeypa
     store_recordings(wh, "c", [recording(f"r{i}", x) for i, x in enumerate([*shared_start, shared_start[0] * 2])])
     run_jobs(wh, quality_jobs(wh, "c"))
     assert 0 < len(compared) <= 6
+
+
+def test_two_short_staircases_that_both_rise_are_no_copies():
+    one, other = (np.repeat(np.sort(np.random.default_rng(seed).random(10)), 20) for seed in (0, 1))
+    assert not same_samples(one, other)

@@ -178,3 +178,11 @@ def test_each_session_gets_the_advice_that_fits(wh, store, utterance):
     }
     audible = wh.sql("SELECT phone_score, recommendation FROM alignment_by_mode WHERE mode = 'audible'")
     assert audible.row(0) == (pytest.approx(0.5), "use repaired")
+
+
+def test_an_envelope_is_active_where_it_is_high_however_steady(wh, store, recording):
+    seconds = np.arange(8000) / 1000
+    level = np.clip(1 + 3 * np.sin(np.pi * seconds), 0.1 + 0.02 * np.sin(40 * seconds), 2 + 0.001 * np.sin(9 * seconds))
+    labels = [Segment("label", "grip", start, start + 1000) for start in range(0, 8000, 2000)]
+    store([recording("r", level[:, None], labels)])
+    assert wh.sql("SELECT activity_auc FROM alignment_quality").item() > 0.95

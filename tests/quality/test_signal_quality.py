@@ -96,6 +96,8 @@ def test_ties_at_the_extremes_of_a_coarse_converter_are_not_clipping(measure):
     for seed in range(20):
         quiet = np.round(np.random.default_rng(seed).normal(size=(600, 16)) * np.linspace(0.2, 8, 16))
         assert [row["clipped_share"] for row in measure(quiet)] == [0] * 16
+    four_at_the_top = np.r_[np.tile(np.arange(-20, 6), 20), 10, 11, 12, 13, 13, 13, 13]
+    assert measure(np.random.default_rng(0).permutation(four_at_the_top)[:, None])[0]["clipped_share"] == 0
     loud = np.round(clean() * 6).clip(-128, 127)
     assert measure(loud)[0]["clipped_share"] == pytest.approx(np.mean(np.abs(loud[:, 0] + 0.5) > 127))
 

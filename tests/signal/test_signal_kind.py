@@ -40,6 +40,10 @@ FORMS = {
     "on a large offset": ("raw", lambda x, rate: 1e5 + x),
     "on a drifting offset": ("raw", lambda x, rate: 3e3 + 300 * wander(x.shape, RNG(1)) + x),
     "on a random walk": ("raw", lambda x, rate: 500 + x + RNG(1).normal(size=x.shape).cumsum(axis=0) * 2 / rate**0.5),
+    "on an offset that jumps": (
+        "raw",
+        lambda x, rate: 900 + 200 * (np.arange(len(x)) // (0.7 * rate) % 3)[:, None] + x,
+    ),
     "under hum": ("raw", lambda x, rate: 40 + x + 10 * hum(len(x), rate, 49.9)[:, None]),
     "with a heartbeat": ("raw", lambda x, rate: x + 6 * (np.arange(len(x)) / rate % 0.8 < 0.02)[:, None]),
     "rectified": ("rectified", lambda x, rate: np.abs(x)),
