@@ -8,7 +8,8 @@ from ..schemas.tables import contracts
 from .catalog import feature_tables
 from .change import Change, TierUpdate
 from .manifest import FEATURE_PREFIX, TABLES, Manifest, Part
-from .parts import Where, column_names, matching, read_parts, write_part
+from .parts import Where, column_names, matching, read_parts, read_where, write_part
+from .validation.stamps import are_stamped, stamped
 
 
 class Draft:
@@ -22,12 +23,25 @@ class Draft:
             return read_parts(self.root, parts, columns)
         return contracts()[table].frame().select(columns or pl.all())
 
+    def rows_where(self, table: str, corpus: str, where: Where, columns: list[str] | None = None) -> pl.DataFrame:
+        if parts := self.manifest.parts_of(table, corpus):
+            return read_where(self.root, parts, matching(where), columns)
+        return self.rows(table, corpus, columns)
+
     def swap(self, old: list[Part], frame: pl.DataFrame) -> None:
-        """Put a frame in place of some parts of one table and corpus."""
+        """Put some or all of the rows of some parts, of one table and corpus, in their place."""
         place = self.manifest.parts.index(old[0])
-        new = [write_part(self.root / TABLES, old[0].table, old[0].corpus, frame)] if frame.height else []
+        new = [self._write(old[0].table, old[0].corpus, frame, are_stamped(old))] if frame.height else []
         self.manifest.parts[place:place] = new
         self.manifest.parts = [part for part in self.manifest.parts if part not in old]
+
+    def _write(self, table: str, corpus: str, frame: pl.DataFrame, is_valid: bool) -> Part:
+        return self._place(self.root / TABLES, write_part(self.root / TABLES, table, corpus, frame), is_valid)
+
+    def _place(self, folder: Path, part: Part, is_valid: bool) -> Part:
+        placed = stamped(part) if is_valid else part
+        (folder / part.name).rename(self.root / placed.path)
+        return placed
 
     def delete(self, table: str, corpus: str | None, where: Where) -> None:
         if not all(where.values()):
@@ -43,7 +57,7 @@ class Draft:
             self.thinned.add((table, part.corpus))
 
     def delete_recordings(self, corpus: str, recording_ids: list[str]) -> None:
-        stored = self.rows("recordings", corpus, ["recording_id"]).filter(matching({"recording_id": recording_ids}))
+        stored = self.rows_where("recordings", corpus, {"recording_id": recording_ids}, ["recording_id"])
         if not (recording_ids := stored.to_series().to_list()):
             return
         self.delete("derivations", corpus, {"recording_id": [""]})  # Steps over the whole corpus lose rows too.
@@ -63,27 +77,27 @@ class Draft:
         self.manifest.parts = [part for part in self.manifest.parts if part.corpus != corpus]
         self.manifest.folders = [folder for folder in self.manifest.folders if folder.corpus != corpus]
 
-    def update_tier(self, update: TierUpdate) -> None:
+    def update_tier(self, update: TierUpdate, is_valid: bool) -> None:
         corpus, new = update.corpus, update.segments
-        old = self.rows("segments", corpus).filter(
-            matching({"tier": [update.tier], "recording_id": update.recording_ids})
-        )
+        old = self.rows_where("segments", corpus, {"tier": [update.tier], "recording_id": update.recording_ids})
         differing = pl.concat([old, new], how="diagonal").unique(keep="none")
         if not (changed := differing["recording_id"].unique().to_list()):
             return
-        for name in self.rows("feature_recordings", corpus).filter(tier=update.tier)["name"].unique():
+        labelled = self.rows_where("feature_recordings", corpus, {"tier": [update.tier]}, ["name", "tier"])
+        for name in labelled["name"].unique():
             self.delete(FEATURE_PREFIX + name, corpus, {"recording_id": changed})
         for table in contracts().values():
             if table.derived_from and "tier" in table.polars_schema:
                 self.delete(table.name, corpus, {"tier": [update.tier], "recording_id": changed})
         if (kept := new.filter(matching({"recording_id": changed}))).height:
-            self.manifest.parts.append(write_part(self.root / TABLES, "segments", corpus, kept))
+            self.manifest.parts.append(self._write("segments", corpus, kept, is_valid))
 
     def adopt(self, change: Change) -> None:
         """Move a change's staged files into place."""
-        for entry in Manifest(parts=change.parts, folders=change.folders).entries:
-            (change.staging / entry.name).rename(self.root / entry.path)
-        self.manifest.parts += change.parts
+        for part in change.parts:
+            self.manifest.parts.append(self._place(change.staging, part, part.table in change.validated))
+        for folder in change.folders:
+            (change.staging / folder.name).rename(self.root / folder.path)
         self.manifest.folders += change.folders
 
     def drop_unused_arrays(self) -> None:

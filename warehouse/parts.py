@@ -30,6 +30,12 @@ def read_parts(root: Path, parts: Iterable[Part], columns: list[str] | None = No
     return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
 
 
+def read_where(root: Path, parts: Iterable[Part], test: pl.Expr, columns: list[str] | None = None) -> pl.DataFrame:
+    """As `read_parts`, for the rows that pass a test on `columns`. Only one part's other rows are in memory."""
+    frames = [_read(root, part, columns).filter(test) for part in parts]
+    return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
+
+
 def _read(root: Path, part: Part, columns: list[str] | None) -> pl.DataFrame:
     try:
         with (root / part.path).open("rb") as file:

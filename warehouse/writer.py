@@ -14,6 +14,8 @@ from .garbage import collect_garbage
 from .locks import Lease, expire, write_lock
 from .manifest import FOLDERS, MANIFEST, OBJECTS, STAGING, TABLES, Manifest, read_manifest, snapshot_path
 
+_IDENTITY = ["recording_id", "content_hash"]
+
 
 class StaleChange(MyodbError):
     """The change was computed from recordings that have since been replaced or removed."""
@@ -82,7 +84,8 @@ def commit(root: Path, change: Change) -> None:
 
 def _require_current_inputs(draft: Draft, change: Change) -> None:
     for corpus, expected in change.inputs.items():
-        current = dict(draft.rows("recordings", corpus, ["recording_id", "content_hash"]).iter_rows())
+        stored = draft.rows_where("recordings", corpus, {"recording_id": list(expected)}, _IDENTITY)
+        current = dict(stored.iter_rows())
         if stale := next((name for name in expected if current.get(name) != expected[name]), None):
             raise StaleChange(f"Recording '{stale}' of '{corpus}' changed while it was being used. Run this again.")
 
@@ -95,7 +98,7 @@ def _apply(draft: Draft, change: Change) -> None:
     for table, corpus, where in change.deletions:
         draft.delete(table, corpus, where)
     for update in change.tier_updates:
-        draft.update_tier(update)
+        draft.update_tier(update, is_valid="segments" in change.validated)
     draft.manifest.folders = [f for f in draft.manifest.folders if f.label not in change.deleted_artifacts]
     draft.adopt(change)
     draft.drop_unused_arrays()

@@ -1,6 +1,7 @@
 """The `validations` table: each contract checked over all of a corpus's stored rows.
 
-The gate sees one batch at a time; only this sees a key repeated across batches.
+The gate sees one batch at a time; only this sees a key repeated across batches. It looks only at the files that are
+new since it last ran, and leaves to the gate what the gate has seen.
 """
 
 from functools import partial
@@ -10,8 +11,8 @@ import polars as pl
 from ...schemas.tables import contracts
 from ...warehouse.api import Warehouse
 from ...warehouse.change import Change
-from ...warehouse.validation.gate import observed
-from ...warehouse.validation.suites import check
+from ...warehouse.validation.audit import audit
+from ...warehouse.validation.stamps import stamp_for
 from ..jobs import Job, pending_corpus
 
 _STEP = "validations"
@@ -28,17 +29,18 @@ def audit_job(wh: Warehouse, corpus: str) -> Job:
 
 
 def _audit(corpus: str, todo: pl.DataFrame, wh: Warehouse, change: Change) -> None:
-    rows = []
+    rows, sound = [], []
+    audited = wh.table("audited_parts", corpus)
     for table in contracts().values():
-        if table.derived_from and not table.internal and (frame := wh.table(table.name, corpus)).height:
-            rows += [
-                {
-                    "table_name": table.name,
-                    "expectation": result.rule.text,
-                    "success": not result.broken_rows,
-                    "observed": observed(result, frame),
-                }
-                for result in check(table, frame)
-            ]
+        parts = wh.snapshot.manifest.parts_of(table.name, corpus)
+        if not parts or table.internal or not table.derived_from:
+            continue
+        stamp, n_rows = stamp_for(table.name), sum(part.rows for part in parts)
+        found = audit(wh.root, table, parts, set(audited.filter(stamp=stamp)["part"]))
+        sound += [{"part": part.name, "stamp": stamp} for part in found.sound]
+        for rule, breach in found.breaches.items():
+            outcome = {"success": not breach.count, "observed": breach.among(n_rows)}
+            rows.append({"table_name": table.name, "expectation": rule} | outcome)
     change.replace("validations", corpus, rows)
+    change.replace("audited_parts", corpus, sound)
     change.mark_done(corpus, _STEP, todo)

@@ -1,11 +1,16 @@
 """No row that breaks its table's contract is committed."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import polars as pl
 
 from ...schemas.errors import MyodbError
 from ...schemas.tables import contracts
 from ..change import Change
 from .suites import Result, check
+
+_EXAMPLES = 3
 
 
 class InvalidRows(MyodbError):
@@ -27,13 +32,27 @@ def require_valid(change: Change) -> None:
         for result in check(contracts()[name], frame):
             if result.broken_rows:
                 broken.append((f"in {name}, {result.rule.text}", frame[result.broken_rows]))
-                details.append(f"in {name}, {result.rule.text} ({observed(result, frame)})")
+                details.append(f"in {name}, {result.rule.text} ({Breach.of(result, frame).among(frame.height)})")
     if broken:
         raise InvalidRows(f"Nothing was stored, because rows break these rules: {'; '.join(details)}.", broken)
     change.validated |= staged
 
 
-def observed(result: Result, frame: pl.DataFrame) -> str:
-    count = f"{len(result.broken_rows):,} of {frame.height:,} rows break it"
-    examples = frame[result.broken_rows[:3]].select(result.rule.columns).rows() if result.broken_rows else []
-    return count + "".join(f"; {', '.join(map(str, row))}" for row in examples)
+@dataclass(frozen=True)
+class Breach:
+    """How many rows break a rule, and the first few rows' values."""
+
+    count: int = 0
+    examples: tuple[tuple[Any, ...], ...] = ()
+
+    @classmethod
+    def of(cls, result: Result, frame: pl.DataFrame) -> "Breach":
+        examples = frame[result.broken_rows[:_EXAMPLES]].select(result.rule.columns)
+        return cls(len(result.broken_rows), tuple(examples.rows()))
+
+    def __add__(self, other: "Breach") -> "Breach":
+        return Breach(self.count + other.count, (self.examples + other.examples)[:_EXAMPLES])
+
+    def among(self, n_rows: int) -> str:
+        examples = "".join(f"; {', '.join(map(str, row))}" for row in self.examples)
+        return f"{self.count:,} of {n_rows:,} rows break it{examples}"
