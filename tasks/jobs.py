@@ -13,6 +13,7 @@ from pydantic import BaseModel
 
 from ..warehouse.api import Warehouse
 from ..warehouse.change import Change
+from ..warehouse.memo import remembered
 from ..warehouse.validation import require_valid
 from ..warehouse.writer import StaleChange, commit, staging_area
 
@@ -61,13 +62,16 @@ def run_jobs(wh: Warehouse, jobs: Iterable[Job]) -> None:
 
 def fingerprint(*values: Any) -> str:
     """A stable hash of settings: models, and whatever JSON can hold."""
+    return hashlib.sha256(_as_json(values)).hexdigest()[:32]
 
+
+def _as_json(values: Any) -> bytes:
     def plain(value: Any) -> Any:
         if isinstance(value, BaseModel):
             return value.model_dump(mode="json")
         raise TypeError(f"cannot fingerprint a {type(value).__name__}")
 
-    return hashlib.sha256(json.dumps(values, default=plain, sort_keys=True).encode()).hexdigest()[:32]
+    return json.dumps(values, default=plain, sort_keys=True).encode()
 
 
 _INPUTS = """
@@ -98,8 +102,10 @@ def inputs(wh: Warehouse, corpus: str, settings: Any = None, tiers: Sequence[str
 
 def not_done(wh: Warehouse, corpus: str, step: str, wanted: pl.DataFrame) -> pl.DataFrame:
     """The rows of `inputs` that `step` has not seen. Fold any further input into their `input_hash` first."""
-    done = wh.sql("SELECT recording_id, input_hash FROM derivations WHERE corpus = ? AND step = ?", [corpus, step])
-    return wanted.join(done, on=["recording_id", "input_hash"], how="anti", maintain_order="left")
+    keys = ["recording_id", "input_hash"]
+    is_wanted = (pl.col("step") == step) & pl.col("recording_id").is_in(wanted["recording_id"].implode())
+    done = wh.snapshot.rows("derivations", corpus, is_wanted, [*keys, "step"])
+    return wanted.join(done, on=keys, how="anti", maintain_order="left")
 
 
 def pending(
@@ -111,9 +117,21 @@ def pending(
 
 def pending_corpus(wh: Warehouse, corpus: str, step: str, settings: Any = None) -> pl.DataFrame:
     """As `pending`, for a step over the whole corpus: one row if any recording or `settings` changed, else none."""
-    hashes = wh.sql("SELECT recording_id, content_hash FROM recordings WHERE corpus = ? ORDER BY ALL", [corpus])
-    state = fingerprint(hashes.rows(), settings)
+    digest = _recordings_digest(wh, corpus).copy()
+    digest.update(b", " + _as_json(settings) + b"]")
+    state = digest.hexdigest()[:32]
     return not_done(wh, corpus, step, pl.DataFrame({"recording_id": "", "content_hash": "", "input_hash": state}))
+
+
+@remembered("recordings")
+def _recordings_digest(wh: Warehouse, corpus: str) -> "hashlib._Hash":
+    """`fingerprint(rows, settings)` as far as the end of the rows, which several steps share."""
+    hashes = wh.sql("SELECT recording_id, content_hash FROM recordings WHERE corpus = ? ORDER BY ALL", [corpus])
+    digest = hashlib.sha256(b"[[")
+    for number, rows in enumerate(hashes.iter_slices()):
+        digest.update((b", " if number else b"") + _as_json(rows.rows())[1:-1])
+    digest.update(b"]")
+    return digest
 
 
 def in_batches(rows: pl.DataFrame, max_values: int = 8_000_000) -> list[pl.DataFrame]:

@@ -8,7 +8,7 @@ from ..schemas.tables import contracts
 from .catalog import feature_tables
 from .change import Change, TierUpdate
 from .manifest import FEATURE_PREFIX, TABLES, Manifest, Part
-from .parts import Where, column_names, matching, read_parts, read_where, write_part
+from .parts import Where, column_names, matching, read_parts, rows_where, write_part
 from .validation.stamps import are_stamped, stamped
 
 
@@ -24,9 +24,7 @@ class Draft:
         return contracts()[table].frame().select(columns or pl.all())
 
     def rows_where(self, table: str, corpus: str, where: Where, columns: list[str] | None = None) -> pl.DataFrame:
-        if parts := self.manifest.parts_of(table, corpus):
-            return read_where(self.root, parts, matching(where), columns)
-        return self.rows(table, corpus, columns)
+        return rows_where(self.root, self.manifest, table, corpus, matching(where), columns)
 
     def swap(self, old: list[Part], frame: pl.DataFrame) -> None:
         """Put some or all of the rows of some parts, of one table and corpus, in their place."""

@@ -8,9 +8,10 @@ from typing import Any
 
 import polars as pl
 
+from ..schemas.tables import contracts
 from .engine import damaged
 from .files import unique_name, write_durably
-from .manifest import Part
+from .manifest import Manifest, Part
 
 Where = Mapping[str, Sequence[Any]]
 
@@ -34,6 +35,14 @@ def read_where(root: Path, parts: Iterable[Part], test: pl.Expr, columns: list[s
     """As `read_parts`, for the rows that pass a test on `columns`. Only one part's other rows are in memory."""
     frames = [_read(root, part, columns).filter(test) for part in parts]
     return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
+
+
+def rows_where(
+    root: Path, manifest: Manifest, table: str, corpus: str, test: pl.Expr, columns: list[str] | None = None
+) -> pl.DataFrame:
+    """`read_where` over one corpus's parts of a table with a contract, in its columns and types."""
+    found = read_where(root, manifest.parts_of(table, corpus), test, columns)
+    return contracts()[table].frame(found).select(columns or pl.all())
 
 
 def _read(root: Path, part: Part, columns: list[str] | None) -> pl.DataFrame:

@@ -1,7 +1,10 @@
 """One commit, held open: its files stay in place for as long as the snapshot lives."""
 
+import os
 import tempfile
 import threading
+import weakref
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,11 +17,16 @@ from .engine import explain, open_engine, require_select
 from .files import unique_name
 from .locks import Lease
 from .manifest import Manifest, read_manifest, snapshot_path
+from .parts import rows_where
 
 if TYPE_CHECKING:
     import zarr
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
+
+# Opening and closing DuckDB takes as long as ten small queries, and each commit makes a new snapshot. So a snapshot
+# leaves its connection, with the names of its views, to the next one in its process.
+_spare_connections: dict[int, deque[tuple[duckdb.DuckDBPyConnection, set[str]]]] = defaultdict(lambda: deque(maxlen=2))
 
 
 class Snapshot:
@@ -38,11 +46,15 @@ class Snapshot:
         except duckdb.Error as error:
             raise explain(error, self.root, catalog.public_names(self.manifest)) from None
 
+    def rows(self, table: str, corpus: str, test: pl.Expr, columns: list[str] | None = None) -> pl.DataFrame:
+        """A corpus's rows that pass a test on `columns`, read a part at a time. Quicker to start than `sql`."""
+        return rows_where(self.root, self.manifest, table, corpus, test, columns)
+
     def _cursor(self, names: list[str]) -> duckdb.DuckDBPyConnection:
         with self._guard:
             if self._connection is None:
-                spill = Path(tempfile.gettempdir()) / f"myodb-{unique_name()}"  # DuckDB's default is the cwd.
-                self._connection = open_engine(temp_directory=str(spill))
+                self._connection = _empty_connection()
+                weakref.finalize(self, _spare_connections[os.getpid()].append, (self._connection, self._opened))
             for name in names:
                 if name not in self._opened:
                     select = catalog.select_for(name, self.root, self.manifest)
@@ -56,6 +68,17 @@ class Snapshot:
         if name not in self._arrays:
             self._arrays[name] = open_array(self.root, next(f for f in self.manifest.folders if f.name == name))
         return self._arrays[name]
+
+
+def _empty_connection() -> duckdb.DuckDBPyConnection:
+    try:
+        connection, views = _spare_connections[os.getpid()].pop()
+    except IndexError:
+        spill = Path(tempfile.gettempdir()) / f"myodb-{unique_name()}"  # DuckDB's default is the cwd.
+        return open_engine(temp_directory=str(spill))
+    for name in views:
+        connection.execute(f"DROP VIEW {catalog.quote(name)}")
+    return connection
 
 
 def to_frame(table: Any) -> pl.DataFrame:

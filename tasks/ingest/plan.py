@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import polars as pl
+
 from ...schemas.errors import MyodbError
 from ...schemas.project import CorpusName
 from ...schemas.settings import CorpusSettings
@@ -52,16 +54,24 @@ def plan_ingest(wh: Warehouse, request: IngestRequest) -> IngestPlan:
         request = request.model_copy(update={"settings": settings})
     reading = reading_fingerprint(request.settings)
     sources = [(source, stat_source(source, reading)) for source in _sources(request)]
-    seen_here = wh.table("sources", request.corpus).filter(root=str(request.root))
-    known = dict(seen_here.select("source_path", "stat_hash").iter_rows())
-    changed = [(source, stat) for source, stat in sources if known.get(source.relative) != stat.hash]
+    seen = {source.relative: stat.hash for source, stat in sources}
+    unknown = _unknown(wh, request, seen)
+    changed = [(source, stat) for source, stat in sources if source.relative in unknown]
     groups = list(_in_batches(settled(changed, reading, request.settle_s)))
     wanted = corpus_row(request.root, request.settings)
     if stored and not groups and any(wanted[column] != value for column, value in stored[0].items()):
         groups = [[]]
     batches = [partial(ingest_batch, request.corpus, request.root, request.settings, group) for group in groups]
-    seen = {source.relative: stat.hash for source, stat in sources}
-    return IngestPlan(request, Job(f"Reading {request.corpus}", batches), seen, {s.relative for s, _ in changed})
+    return IngestPlan(request, Job(f"Reading {request.corpus}", batches), seen, unknown)
+
+
+def _unknown(wh: Warehouse, request: IngestRequest, seen: dict[str, str]) -> set[str]:
+    """The paths that are not stored with that stat hash."""
+    columns = ["source_path", "stat_hash"]
+    found = pl.DataFrame([list(seen), list(seen.values())], dict.fromkeys(columns, pl.String), orient="col")
+    is_candidate = (pl.col("root") == str(request.root)) & pl.col("source_path").is_in(found["source_path"].implode())
+    stored = wh.snapshot.rows("sources", request.corpus, is_candidate, [*columns, "root"])
+    return set(found.join(stored, on=columns, how="anti")["source_path"])
 
 
 def _sources(request: IngestRequest) -> list[Source]:

@@ -10,6 +10,8 @@ from ...warehouse.writer import transaction
 from .plan import IngestPlan
 from .staging import clash_message
 
+_SIZE = "SELECT count(*), coalesce(fsum(duration_s), 0) FROM recordings WHERE corpus = ?"
+
 
 @dataclass(frozen=True)
 class IngestReport:
@@ -50,27 +52,26 @@ def duration(seconds: float) -> str:
 
 
 def finish_ingest(wh: Warehouse, plan: IngestPlan) -> IngestReport:
-    corpus = plan.request.corpus
     _record_shadowed(wh, plan)
     _forget_vanished_refusals(wh, plan)
-    sources = wh.table("sources", corpus).filter(pl.col("source_path").is_in(list(plan.seen)))
-    stat_hashes = dict(sources.select("source_path", "stat_hash").iter_rows())
-    waiting = sorted(path for path in plan.changed if stat_hashes.get(path, "") not in (None, plan.seen[path]))
-    current = sources.filter(~pl.col("source_path").is_in(waiting))
-    just_read = pl.col("source_path").is_in(list(plan.changed))
-    issues = wh.table("ingest_issues", corpus).join(current, on="source_path", how="semi")
-    with_data = current.filter(~pl.col("refused"), pl.col("n_recordings") > 0)
+    with wh.pinned() as view:
+        return _report(view, plan)
+
+
+def _report(wh: Warehouse, plan: IngestPlan) -> IngestReport:
+    corpus, path = plan.request.corpus, pl.col("source_path")
+    just_read = path.is_in(list(plan.changed))
+    stored = wh.snapshot.rows("sources", corpus, just_read, ["source_path", "stat_hash"])
+    stat_hashes = dict(stored.iter_rows())
+    waiting = sorted(name for name in plan.changed if stat_hashes.get(name, "") not in (None, plan.seen[name]))
+    is_current = path.is_in(list(plan.seen)) & ~path.is_in(waiting)
+    has_data = is_current & ~pl.col("refused") & (pl.col("n_recordings") > 0)
+    with_data = wh.snapshot.rows("sources", corpus, has_data, ["source_path", "refused", "n_recordings"])
     read = with_data.filter(just_read).height
-    durations = wh.table("recordings", corpus, ["duration_s"]).to_series()
-    issues = issues.filter(just_read | (pl.col("severity") == "error")).sort("source_path")
-    return IngestReport(corpus, read, with_data.height - read, waiting, issues, len(durations), float(durations.sum()))
-
-
-_SHADOWED = """
-    SELECT s.* FROM (FROM sources WHERE corpus = $1 AND NOT refused) s
-    LEFT JOIN (SELECT source_path, count(*) AS n FROM recordings WHERE corpus = $1 GROUP BY ALL) USING (source_path)
-    WHERE coalesce(n, 0) < n_recordings
-"""
+    is_told = is_current & (just_read | (pl.col("severity") == "error"))
+    issues = wh.snapshot.rows("ingest_issues", corpus, is_told).sort("source_path", maintain_order=True)
+    count, duration_s = wh.sql(_SIZE, [corpus]).row(0)
+    return IngestReport(corpus, read, with_data.height - read, waiting, issues, count, duration_s)
 
 
 def _record_shadowed(wh: Warehouse, plan: IngestPlan) -> None:
@@ -78,7 +79,10 @@ def _record_shadowed(wh: Warehouse, plan: IngestPlan) -> None:
     corpus = plan.request.corpus
     if not plan.job.batches:
         return
-    lost = wh.sql(_SHADOWED, [corpus]).filter(pl.col("source_path").is_in(list(plan.changed)))
+    is_changed = pl.col("source_path").is_in(list(plan.changed))
+    stored = wh.snapshot.rows("recordings", corpus, is_changed, ["source_path"]).group_by("source_path").len()
+    sources = wh.snapshot.rows("sources", corpus, is_changed).join(stored, on="source_path", how="left")
+    lost = sources.filter(~pl.col("refused"), pl.col("len").fill_null(0) < pl.col("n_recordings")).drop("len")
     if paths := lost["source_path"].to_list():
         error = {"severity": "error", "code": "same_id"}
         issues = [
@@ -93,10 +97,10 @@ def _record_shadowed(wh: Warehouse, plan: IngestPlan) -> None:
 def _forget_vanished_refusals(wh: Warehouse, plan: IngestPlan) -> None:
     """Deleting or excluding a bad file settles its error. An empty folder may be an unmounted share, and does not."""
     corpus, root = plan.request.corpus, plan.request.root
-    refused = wh.sql("SELECT source_path, root FROM sources WHERE corpus = ? AND refused", [corpus])
+    refused = wh.snapshot.rows("sources", corpus, pl.col("refused"), ["source_path", "root", "refused"])
     gone = [
         path
-        for path, folder in refused.iter_rows()
+        for path, folder, _ in refused.iter_rows()
         if Path(folder) == root and path not in plan.seen and not (plan.request.only and (root / path).exists())
     ]
     if gone and plan.seen:
