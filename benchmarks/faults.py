@@ -52,7 +52,7 @@ def write(root: Path, raw: Path) -> None:
 
 
 def _write_in_child(root: Path, raw: Path, started) -> None:
-    from myodb.warehouse.validation.suites import load
+    from myodb.warehouse.validation.expectations import load
 
     load()
     started.send(True)

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from myodb.apps.cli.common import running_flows
+from myodb.apps.cli.performing import running_flows
 from myodb.schemas.recording import Channel, Recording, Stream
 from myodb.schemas.settings import CorpusSettings
 from myodb.warehouse.api import Warehouse
@@ -57,7 +57,7 @@ def peak_mb() -> float:
 
 def build(root: Path, unit: str, size: int) -> float:
     """Gives the CPU seconds for each unit of size."""
-    from myodb.flows.features import features_flow
+    from myodb.flows.operations import features_flow
 
     wall, cpu = time.perf_counter(), time.process_time()
     features_flow(root, f"{size}-{unit}", "HTD", SETTINGS)

@@ -18,12 +18,15 @@ from pathlib import Path
 from support import copies, corpora_folder
 
 import myodb
-from myodb.flows.server import prefect_api
 from myodb.schemas.settings import CorpusSettings
+from myodb.schemas.thresholds import QualityThresholds
 from myodb.tasks.ingest import IngestRequest, finish_ingest, ingest_path, plan_ingest
 from myodb.tasks.jobs import run_job
+from myodb.tasks.operations import ingest
+from myodb.tasks.runner import Runner
 from myodb.warehouse.api import Warehouse
 from myodb.warehouse.files import size_of
+from myodb.warehouse.validation.expectations import load
 
 REPEATS = 3
 QUERY = "SELECT r.mode, s.label, count(*) FROM segments s JOIN recordings r USING (corpus, recording_id) GROUP BY ALL"
@@ -35,11 +38,11 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
-def warm_up() -> None:
-    from myodb.flows import ingest  # noqa: F401
-    from myodb.warehouse.validation.suites import load
-
-    load()
+def read_validate_commit(root: Path, request: IngestRequest) -> None:
+    wh = Warehouse(root)
+    plan = plan_ingest(wh, request)
+    Runner().execute(wh, [plan.job])
+    assert finish_ingest(wh, plan).errors.is_empty()
 
 
 def pandas_loop(raw: Path, output: Path) -> None:
@@ -52,44 +55,29 @@ def pandas_loop(raw: Path, output: Path) -> None:
 
 def speed(scratch: Path) -> None:
     """Reading, validating and committing, against pandas. Quality is left out on both sides."""
-    began = time.perf_counter()
-    with prefect_api(scratch / "server", warm_up):
-        from prefect import flow
-
-        from myodb.flows.execution import execute
-
-        @flow
-        def read_validate_commit(root: Path, request: IngestRequest) -> None:
-            wh = Warehouse(root)
-            plan = plan_ingest(wh, request)
-            execute(wh, [plan.job])
-            assert finish_ingest(wh, plan).errors.is_empty()
-
-        print(f"Start-up (imports and a new Prefect server): {time.perf_counter() - began:.1f} s")
-        for name, settings, target in (("subvocal-words", {}, 2), ("commands", {"rate": 250}, 1)):
-            raw = copies(corpora_folder() / name, scratch / name, 10)
-            request = IngestRequest(corpus=name, root=raw, settings=CorpusSettings(**settings))
-            pairs = [
-                (
-                    seconds(partial(pandas_loop, raw, scratch / f"pandas-{name}-{turn}")),
-                    seconds(partial(read_validate_commit, scratch / f"myodb-{name}-{turn}", request)),
-                )
-                for turn in range(REPEATS)
-            ]
-            theirs, ours = map(statistics.median, zip(*pairs, strict=True))
-            print(
-                f"Ten copies of {name}: pandas {theirs:.2f} s, myodb {ours:.2f} s: "
-                f"{theirs / ours:.2f}x as fast (target {target}x)"
+    load()
+    for name, settings, target in (("subvocal-words", {}, 2), ("commands", {"rate": 250}, 1)):
+        raw = copies(corpora_folder() / name, scratch / name, 10)
+        request = IngestRequest(corpus=name, root=raw, settings=CorpusSettings(**settings))
+        pairs = [
+            (
+                seconds(partial(pandas_loop, raw, scratch / f"pandas-{name}-{turn}")),
+                seconds(partial(read_validate_commit, scratch / f"myodb-{name}-{turn}", request)),
             )
+            for turn in range(REPEATS)
+        ]
+        theirs, ours = map(statistics.median, zip(*pairs, strict=True))
+        print(
+            f"Ten copies of {name}: pandas {theirs:.2f} s, myodb {ours:.2f} s: "
+            f"{theirs / ours:.2f}x as fast (target {target}x)"
+        )
 
 
 def ingest_uka(count: int, root: Path) -> None:
     """Runs in a process of its own, for a true peak of memory. Each copy is a corpus, as its ids are its own."""
-    with prefect_api(root, warm_up):
-        from myodb.flows.ingest import ingest_flow
-
-        requests = [IngestRequest(corpus=f"uka-{n}", root=corpora_folder() / "uka-trial") for n in range(count)]
-        elapsed = seconds(lambda: [ingest_flow(root, request) for request in requests])
+    load()
+    requests = [IngestRequest(corpus=f"uka-{n}", root=corpora_folder() / "uka-trial") for n in range(count)]
+    elapsed = seconds(lambda: [ingest(Runner(), root, request, QualityThresholds()) for request in requests])
     print(json.dumps([elapsed, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9]))
 
 
@@ -135,7 +123,7 @@ def commands(scratch: Path) -> None:
         return seconds(lambda: subprocess.run(command, check=True, capture_output=True))
 
     uka = corpora_folder() / "uka-trial"
-    print(f"myodb ingest uka-trial, first time, with its own server: {timed('ingest', uka):.1f} s")
+    print(f"myodb ingest uka-trial, first time: {timed('ingest', uka):.1f} s")
     again = statistics.median(timed("ingest", uka) for _ in range(5))
     print(f"The same again, unchanged: {again:.2f} s (target under 3)")
     join = statistics.median(timed("sql", QUERY) for _ in range(5))

@@ -1,27 +1,29 @@
-"""Runs a job's batches as Prefect tasks, on threads or on a Dask cluster. Workers stage; this process commits."""
+"""Runs a job's batches and a run's folds as Prefect tasks, on threads or on a Dask cluster."""
 
 import os
-from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from prefect import task
+from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 from prefect.context import TaskRunContext
+from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from ..schemas.errors import MyodbError
 from ..tasks.ingest import faults
-from ..tasks.jobs import Batch, Job, commit_batch, stage_batch
-from ..warehouse.api import Warehouse
+from ..tasks.jobs import commit_batch
+from ..tasks.runner import RETRY_DELAYS_S, Runner, Submit, thread_count
 from ..warehouse.change import Change
-from ..warehouse.writer import staging_area
-from .progress import listener
+from .progress import announcer, listener
 
-RETRY_DELAYS_S = [1.0, 5.0, 20.0]
-_MOST_THREADS = 4  # Each holds a batch in memory, and more gain little under the GIL.
+
+def flow_runner(cluster: str | None = None) -> Runner:
+    """For use inside a flow."""
+    return _FlowRunner(listener.get(), announcer.get(), os.environ.get("MYODB_CLUSTER") or cluster)
 
 
 class _Sealed:
@@ -29,6 +31,14 @@ class _Sealed:
 
     def __init__(self, content: Any) -> None:
         self.content = content
+
+
+@dataclass(frozen=True)
+class _Unsealing:
+    future: PrefectFuture[_Sealed]
+
+    def result(self) -> Any:
+        return self.future.result().content
 
 
 def _is_passing_fault(_task: Any, _run: Any, state: Any) -> bool:
@@ -45,12 +55,10 @@ _RETRYING: dict[str, Any] = {
 
 
 @task(name="stage", task_run_name="{title}", **_RETRYING)
-def _stage(title: str, root: Path, staging: Path, batch: _Sealed) -> _Sealed:
-    if not staging.is_dir():
-        raise MyodbError(f"A worker cannot see {root}. Mount the warehouse and the raw files at the same paths on all.")
+def _work(title: str, call: _Sealed) -> _Sealed:
     context = TaskRunContext.get()
     faults.will_retry.set(context is not None and context.task_run.run_count <= len(RETRY_DELAYS_S))
-    return _Sealed(stage_batch(root, staging, batch.content))
+    return _Sealed(call.content())
 
 
 @task(name="commit", cache_policy=NO_CACHE, persist_result=False)
@@ -58,43 +66,36 @@ def _commit(root: Path, change: _Sealed) -> None:
     commit_batch(root, change.content)
 
 
-def execute(wh: Warehouse, jobs: Iterable[Job], cluster: str | None = None) -> int:
-    """Run jobs one after another, from inside a flow. Gives the number of batches."""
-    total = 0
-    for job in jobs:
-        if job.batches:
-            _execute(wh.root, job, os.environ.get("MYODB_CLUSTER") or cluster)
-            total += len(job.batches)
-    return total
+@dataclass(frozen=True)
+class _FlowRunner(Runner):
+    cluster: str | None = None
 
+    @property
+    def is_remote(self) -> bool:
+        return self.cluster is not None
 
-def _execute(root: Path, job: Job, cluster: str | None) -> None:
-    progress = listener.get()
-    progress(job.title, 0, len(job.batches))
-    with staging_area(root) as staging, _workers(cluster) as (runner, width):
+    def commit(self, root: Path, change: Change) -> None:
+        _commit(root, _Sealed(change))
 
-        def submit(number: int, batch: Batch) -> Any:
-            title = f"{job.title} {number}/{len(job.batches)}"
-            return runner.submit(_stage, {"title": title, "root": root, "staging": staging, "batch": _Sealed(batch)})
+    def step(self, name: str, corpus: str, work: Callable[[], object]) -> None:
+        @flow(name=name, flow_run_name="{corpus}", persist_result=False)
+        def subflow(corpus: str) -> None:
+            work()
 
-        waiting = deque(enumerate(job.batches, 1))
-        in_flight: deque[Any] = deque()
-        # Few batches are in flight and commits keep their order: a crash loses little, and a rerun equals a clean run.
-        for done in range(1, len(job.batches) + 1):
-            while waiting and len(in_flight) <= width:
-                in_flight.append(submit(*waiting.popleft()))
-            change: Change = in_flight.popleft().result().content
-            _commit(root, _Sealed(change))
-            progress(job.title, done, len(job.batches))
+        subflow(corpus)
+
+    @contextmanager
+    def workers(self) -> Iterator[tuple[Submit, int]]:
+        with _task_runner(self.cluster) as (runner, width):
+            yield lambda title, call: _Unsealing(runner.submit(_work, {"title": title, "call": _Sealed(call)})), width
 
 
 @contextmanager
-def _workers(cluster: str | None) -> Iterator[tuple[TaskRunner[Any], int]]:
-    """A started task runner, and how many batches it can run at once."""
+def _task_runner(cluster: str | None) -> Iterator[tuple[TaskRunner[Any], int]]:
+    """A started task runner, and how many calls it can run at once."""
     if cluster is None:
-        width = min(_MOST_THREADS, os.cpu_count() or 1)
-        with ThreadPoolTaskRunner[Any](max_workers=width) as threads:
-            yield threads, width
+        with ThreadPoolTaskRunner[Any](max_workers=thread_count()) as threads:
+            yield threads, thread_count()
         return
     try:
         from prefect_dask import DaskTaskRunner

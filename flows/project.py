@@ -12,10 +12,8 @@ from ..tasks import project as plan
 from ..tasks.project import ProjectReport
 from ..tasks.upkeep import ingest_requests, report_if_current
 from ..warehouse.api import Warehouse
-from .features import features_flow
-from .ingest import ingest_flow
+from .operations import features_flow, ingest_flow, train_flow
 from .summary import publish_summary
-from .train import train_flow
 
 
 class StepsFailed(MyodbError):
@@ -52,7 +50,7 @@ def refresh_project(project: str, warehouse: str) -> ProjectReport:
                 current = plan.run_if_current(wh, step)
                 wh.close()
                 run_id = current or train_flow(
-                    wh.root, step.corpus, step.recipe, step.overrides, settings.cluster, settings.quality
+                    wh.root, step.corpus, step.recipe, step.overrides, settings.quality, settings.cluster
                 )
                 report.steps.append(plan.training_line(step, run_id, trained=not current))
     return report
@@ -64,7 +62,7 @@ def train_on_demand(project: str, warehouse: str, recipe: str, corpus: str, over
     settings, wh = _open(project, warehouse)
     if recipe.endswith((".yaml", ".yml")):
         recipe = str(Path(project).parent / recipe)
-    return train_flow(wh.root, corpus, recipe, overrides or [], settings.cluster, settings.quality)
+    return train_flow(wh.root, corpus, recipe, overrides or [], settings.quality, settings.cluster)
 
 
 def _open(project: str, warehouse: str) -> tuple[Project, Warehouse]:

@@ -1,4 +1,4 @@
-"""Which Prefect server a command uses: the configured one, that of `myodb up`, or one of its own.
+"""Which Prefect server a flow uses: the configured one, that of `myodb up`, or one of its own.
 
 Prefect's temporary server is slower to start, loses task history and prints tracebacks at exit.
 """
@@ -28,7 +28,7 @@ def prefect_api(root: Path, meanwhile: Callable[[], object] = lambda: None) -> I
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     create(root)
     with ExitStack() as stack:
-        url = _configured_url() or running_url(root)
+        url = known_url(root)
         if url is None:
             url = stack.enter_context(own_server(root, free_port(), full=False, meanwhile=meanwhile))
         from prefect.settings import temporary_settings
@@ -39,12 +39,18 @@ def prefect_api(root: Path, meanwhile: Callable[[], object] = lambda: None) -> I
         yield url
 
 
+def known_url(root: Path) -> str | None:
+    """The configured server, else that of `myodb up`; None if there is neither."""
+    return _configured_url() or running_url(root)
+
+
 def _configured_url() -> str | None:
     if url := os.environ.get("PREFECT_API_URL"):
         return url
     home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
     places = (os.environ.get("PREFECT_PROFILES_PATH", home / "profiles.toml"), "prefect.toml", "pyproject.toml", ".env")
-    if not any(Path(place).exists() for place in places):  # Spares the import before our own server starts.
+    texts = (Path(place).read_bytes().lower() for place in places if Path(place).is_file())
+    if not any(b"api" in text and b"url" in text for text in texts):  # Importing Prefect takes over a second.
         return None
     from prefect.settings import get_current_settings
 
@@ -58,7 +64,7 @@ def _require_reachable(url: str) -> None:
     if error := client.api_healthcheck():
         raise MyodbError(
             f"The Prefect server at {url} does not answer ({error}). "
-            "Start it, or unset PREFECT_API_URL so that myodb starts its own."
+            "Start it, or unset PREFECT_API_URL to work without it."
         )
 
 

@@ -41,12 +41,13 @@ def runnable(page):
 
 
 @pytest.fixture
-def shell(tmp_path, monkeypatch, prefect_url):
+def shell(tmp_path, monkeypatch, request):
     """Runs a line in this process, which spares each one the imports."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PREFECT_API_URL", prefect_url)
 
     def run(line):
+        if line.startswith("myodb run"):  # A flow, which would otherwise start a server of its own.
+            monkeypatch.setenv("PREFECT_API_URL", request.getfixturevalue("prefect_url"))
         words, _, target = line.partition(" > ")
         # Not typer's CliRunner: once it has swapped standard error, TensorFlow's logging closes pytest's.
         with redirect_stdout(io.StringIO()) as output:

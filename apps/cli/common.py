@@ -1,8 +1,6 @@
 """What the commands share. Nothing heavy is imported until a command runs."""
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -62,24 +60,3 @@ def print_frame(frame: "pl.DataFrame", output: OutputFormat = OutputFormat.table
     from .render import render
 
     sys.stdout.write(render(frame, output.value))
-
-
-@contextmanager
-def running_flows(root: Path, meanwhile: Callable[[], object] | None = None) -> Iterator[None]:
-    """A Prefect server and progress bars for the flows called in the block. Import flows inside it.
-
-    `meanwhile` does slow imports while a server boots; Great Expectations, which every commit needs, is always loaded.
-    """
-    from ...flows.server import prefect_api
-    from ...warehouse.validation.suites import load
-    from .progress_bars import progress_bars
-
-    def warm_up() -> None:
-        from ...flows import execution  # noqa: F401
-
-        load()
-        if meanwhile:
-            meanwhile()
-
-    with progress_bars(), prefect_api(root, warm_up):
-        yield

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from .common import WarehouseOption, print_frame, running_flows, say, warehouse_root
+from .common import WarehouseOption, print_frame, say, warehouse_root
+from .performing import running_flows
 
 if TYPE_CHECKING:
     from ...tasks.project import ProjectReport

@@ -1,6 +1,7 @@
 """`myodb evaluate`."""
 
-from .common import CorpusOption, WarehouseOption, open_warehouse, running_flows
+from .common import CorpusOption, WarehouseOption, open_warehouse
+from .performing import perform, start_validator
 from .run_options import ModelOption, RunArgument, TestOption
 from .train import show_run
 
@@ -19,6 +20,8 @@ def command(
         myodb evaluate lda --corpus next-week
         myodb evaluate lda --corpus hands --test "session = 'day3'"
     """
+    start_validator()
+    from ...tasks import operations
     from ...tasks.experiments.holdout.precheck import check_condition
     from ...tasks.experiments.predict import require_set
     from ...tasks.experiments.store import open_run
@@ -30,8 +33,5 @@ def command(
         if test is not None:
             check_condition(wh, corpus, test, "--test")
         wh.close()
-        with running_flows(wh.root):
-            from ...flows.train import evaluate_flow
-
-            run_id = evaluate_flow(wh.root, stored.id, corpus, test, model)
+        run_id = perform(operations.evaluate, wh.root, corpus, stored.id, test, model)
         show_run(wh, run_id)

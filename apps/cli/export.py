@@ -8,6 +8,7 @@ import typer
 
 from ...schemas.errors import UsageError
 from .common import CorpusOption, WarehouseOption, open_warehouse, print_frame, say
+from .progress_bars import waiting
 
 command = typer.Typer(
     no_args_is_help=True,
@@ -35,8 +36,9 @@ def table(
     """
     from ...tasks.export.tables import read_table, write_frame
 
-    frame = read_table(open_warehouse(warehouse), name, corpus)
-    write_frame(frame, output, overwrite)
+    with waiting("Exporting"):
+        frame = read_table(open_warehouse(warehouse), name, corpus)
+        write_frame(frame, output, overwrite)
     print(f"Wrote {frame.height:,} rows to {output}.")
 
 
@@ -55,8 +57,9 @@ def query(
     """
     from ...tasks.export.tables import write_frame
 
-    frame = open_warehouse(warehouse).sql(sql)
-    write_frame(frame, output, overwrite)
+    with waiting("Exporting"):
+        frame = open_warehouse(warehouse).sql(sql)
+        write_frame(frame, output, overwrite)
     print(f"Wrote {frame.height:,} rows to {output}.")
 
 
@@ -77,7 +80,8 @@ def windows(
     """
     from ...tasks.export.tables import write_windows
 
-    shape = write_windows(open_warehouse(warehouse), corpus, name, output, overwrite)
+    with waiting("Exporting"):
+        shape = write_windows(open_warehouse(warehouse), corpus, name, output, overwrite)
     print(f"Wrote X of shape {shape} to {output}.")
 
 
@@ -91,7 +95,9 @@ def textgrid(corpus: CorpusOption, output: Folder, warehouse: WarehouseOption = 
     """
     from ...tasks.export.textgrid import write_textgrids
 
-    print(f"Wrote {write_textgrids(open_warehouse(warehouse), corpus, output):,} TextGrids to {output}.")
+    with waiting("Exporting"):
+        count = write_textgrids(open_warehouse(warehouse), corpus, output)
+    print(f"Wrote {count:,} TextGrids to {output}.")
 
 
 @command.command()
@@ -125,7 +131,9 @@ def bids(
     )
     if mains not in ("50", "60", "n/a"):
         raise UsageError(f"The mains frequency must be 50, 60 or n/a, not '{mains}'.")
-    for note in write_bids(wh, corpus, output, Facts(reference, placement, None if mains == "n/a" else float(mains))):
+    with waiting("Exporting"):
+        notes = write_bids(wh, corpus, output, Facts(reference, placement, None if mains == "n/a" else float(mains)))
+    for note in notes:
         say(f"note: {note}")
     print(f"Wrote a BIDS-EMG dataset to {output}.")
 
@@ -153,7 +161,7 @@ def model(
     from ...tasks.export.destination import new_folder
 
     wh = open_warehouse(warehouse)
-    with new_folder(output) as draft:
+    with new_folder(output) as draft, waiting("Converting"):
         files = export_tflite(wh, run, draft)
     print_frame(files)
     say(f"Wrote the model to {output}.")

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .common import CorpusOption, SetOption, WarehouseOption, open_warehouse, running_flows, say
+from .common import CorpusOption, SetOption, WarehouseOption, open_warehouse, say
+from .performing import chosen_cluster, perform, start_validator
 
 if TYPE_CHECKING:
     from ...warehouse.api import Warehouse
@@ -42,20 +43,19 @@ def command(
         myodb features LS4 --corpus lower-limb --set windows.size=500ms --name long
         myodb features limb-capsule --corpus lower-limb
     """
+    start_validator()
     from ...schemas.project import local_project
+    from ...tasks import operations
     from ...tasks.experiments.recipes.feature_specs import load_feature_spec
     from ...tasks.signal.features import feature_job
 
     default_name, spec = load_feature_spec(recipe, overrides or ())
     name = default_name if name is None else name
     with open_warehouse(warehouse) as wh:
-        # Planning first refuses a wrong channel, tier or label, and skips a current table, before a server starts.
+        # Planning first refuses a wrong channel, tier or label, and skips a current table, at once.
         if feature_job(wh, corpus, name, spec).batches:
-            cluster = local_project().cluster
-            with running_flows(wh.root):
-                from ...flows.features import features_flow
-
-                features_flow(wh.root, corpus, recipe, overrides or [], name, cluster)
+            cluster = chosen_cluster(local_project().cluster)
+            perform(operations.build_features, wh.root, corpus, recipe, overrides or [], name, cluster=cluster)
         else:
             say("Already up to date.")
         show_table(wh, corpus, name)

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .common import WarehouseOption, running_flows, say, warehouse_root
+from .common import WarehouseOption, say, warehouse_root
 from .corpus_options import CorpusFlags, resolve_corpus, with_corpus_flags
 from .inspect import show_refusals
+from .performing import chosen_cluster, perform, start_validator
+from .progress_bars import waiting
 
 if TYPE_CHECKING:
     from ...tasks.ingest import IngestReport, IngestRequest
@@ -36,8 +38,10 @@ def command(
         myodb ingest recordings/
         myodb ingest recordings/ --rate 250 --pattern "{subject}/{mode}/{label}.csv"
     """
+    start_validator("scipy.signal")
     from ...schemas.errors import MyodbError, UsageError
     from ...schemas.project import check_corpus_name, local_project
+    from ...tasks import operations
     from ...tasks.ingest import IngestRequest
     from ...tasks.upkeep import report_if_current
     from ...warehouse.api import Warehouse
@@ -51,13 +55,12 @@ def command(
     request = IngestRequest(corpus=name, root=found.root, only=found.only, settings=found.settings)
     if name not in project.corpora:
         request = _with_last_settings(wh, request)
-    if (report := report_if_current(wh, request, project.quality)) is None:
-        wh.close()
-        with running_flows(wh.root):
-            from ...flows.ingest import ingest_flow
-
-            request = request.model_copy(update={"settle_s": _SETTLE_S})
-            report = ingest_flow(wh.root, request, project.quality, project.cluster)
+    with waiting(f"Listing {name}"):
+        report = report_if_current(wh, request, project.quality) if name in wh.corpora() else None
+    wh.close()
+    if report is None:
+        request = request.model_copy(update={"settle_s": _SETTLE_S})
+        report = perform(operations.ingest, wh.root, request, project.quality, cluster=chosen_cluster(project.cluster))
     show_report(report)
     if report.errors.height:
         raise typer.Exit(1)

@@ -8,6 +8,7 @@ import typer
 from .common import say
 from .corpus_options import CorpusFlags, resolve_corpus, with_corpus_flags
 from .inspect import show_issues
+from .progress_bars import waiting
 
 if TYPE_CHECKING:
     from ...schemas.settings import CorpusSettings
@@ -51,12 +52,13 @@ def command(
         raise UsageError(f"{path} is a file. Name the folder that holds the corpus.")
     if only:
         name, root = corpus or only.name, only
-    sources = [source for source in find_sources(root, settings) if source.format != STRAY]
-    sample = sources[:: len(sources) // _FILES_SAMPLED + 1]
-    found = survey(sample, settings)
-    needs_rate = any(issue.code == "rate_needed" for issue in found.issues)
-    if needs_rate:  # Only to learn the channels and labels: this rate is never written or shown.
-        found = survey(sample, settings.model_copy(update={"rate": _STAND_IN_RATE_HZ}))
+    with waiting("Reading"):
+        sources = [source for source in find_sources(root, settings) if source.format != STRAY]
+        sample = sources[:: len(sources) // _FILES_SAMPLED + 1]
+        found = survey(sample, settings)
+        needs_rate = any(issue.code == "rate_needed" for issue in found.issues)
+        if needs_rate:  # Only to learn the channels and labels: this rate is never written or shown.
+            found = survey(sample, settings.model_copy(update={"rate": _STAND_IN_RATE_HZ}))
     show_issues([issue for issue in found.issues if issue.severity == "error"])
     if not found.recordings:
         tried = f" among the {len(sample)} of its {len(sources):,} files tried" if len(sample) < len(sources) else ""

@@ -8,6 +8,7 @@ import typer
 
 from .common import print_frame, say
 from .corpus_options import CorpusFlags, resolve_corpus, with_corpus_flags
+from .progress_bars import waiting
 
 if TYPE_CHECKING:
     from ...tasks.reading import Issue
@@ -38,7 +39,8 @@ def command(
     from ...tasks.reading.survey import survey
 
     corpus = resolve_corpus(path, flags)
-    found = survey(find_sources(corpus.root, corpus.settings, corpus.only), corpus.settings)
+    with waiting("Reading"):
+        found = survey(find_sources(corpus.root, corpus.settings, corpus.only), corpus.settings)
     if found.recordings and as_json:
         print(json.dumps(_as_json(found), ensure_ascii=False))
     elif found.recordings:

@@ -10,6 +10,7 @@ from ...schemas.errors import MyodbError, RefusedFile, UsageError
 from ...schemas.wording import counted
 from .common import FormatOption, OutputFormat, WarehouseOption, open_warehouse, print_frame, printable, say
 from .corpus_options import Corpus, CorpusFlags, resolve_corpus, with_corpus_flags
+from .progress_bars import waiting
 from .run_options import ModelOption, RunArgument
 
 if TYPE_CHECKING:
@@ -49,7 +50,8 @@ def command(
         stored = open_run(wh, run)
         trained_on = stored.row["corpus"]
         corpus = _like_training(wh, trained_on, resolve_corpus(path, flags, trained_on), flags)
-        predictions = predict(wh, stored.id, _recordings(corpus, refusals.append), model)
+        with waiting("Labelling"):
+            predictions = predict(wh, stored.id, _recordings(corpus, refusals.append), model)
     refusals += predictions.refusals
     if predictions.table.is_empty():
         _name(refusals[1:])

@@ -13,9 +13,9 @@ from .common import (
     WarehouseOption,
     open_warehouse,
     print_frame,
-    running_flows,
     say,
 )
+from .performing import perform, start_validator
 
 command = typer.Typer(no_args_is_help=True, help="Set people's ratings of alignments beside myodb's scores.")
 
@@ -32,14 +32,13 @@ def import_file(
 
         myodb ratings import alignment_ratings.csv --corpus uka-trial
     """
+    start_validator()
     from ...schemas.wording import counted
+    from ...tasks import operations
 
     with open_warehouse(warehouse) as wh:
         wh.require_corpus(corpus)
-    with running_flows(wh.root):
-        from ...flows.curation import import_ratings_flow
-
-        count = import_ratings_flow(wh.root, corpus, path)
+    count = perform(operations.import_ratings, wh.root, corpus, path)
     say(f"Stored {counted(count, 'rating')}. See how they agree with `myodb ratings compare --corpus {corpus}`.")
 
 

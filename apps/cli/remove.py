@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from ...schemas.errors import UsageError
-from .common import CorpusOption, WarehouseOption, open_warehouse, running_flows, say
+from .common import CorpusOption, WarehouseOption, open_warehouse, say
+from .performing import perform
 
 
 def command(
@@ -26,6 +27,7 @@ def command(
         myodb remove --corpus pilot
         myodb remove --corpus lab --recording S03/rest --yes
     """
+    from ...tasks import operations
     from ...warehouse.manifest import FEATURE_PREFIX
     from ...warehouse.removal import Removal, with_dependents
 
@@ -39,10 +41,7 @@ def command(
         if not sys.stdin.isatty():
             raise UsageError(f"This would remove {what}. Add --yes to confirm.")
         typer.confirm(f"Remove {what}?", abort=True, err=True)
-    with running_flows(wh.root):
-        from ...flows.remove import remove_flow
-
-        remove_flow(wh.root, removal)
+    perform(operations.remove, wh.root, removal)
     print(f"Removed {what}.")
     if removal.recordings or removal.is_whole:
         say("The next ingest of their folder reads the raw files again, unless you delete or exclude them.")

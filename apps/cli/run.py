@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from .common import WarehouseOption, running_flows, say, warehouse_root
+from .common import WarehouseOption, say, warehouse_root
+from .performing import running_flows
 
 
 def command(

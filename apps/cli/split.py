@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...schemas.errors import UsageError
-from .common import CorpusOption, WarehouseOption, open_warehouse, print_frame, running_flows, say
+from .common import CorpusOption, WarehouseOption, open_warehouse, print_frame, say
+from .performing import perform, start_validator
 
 if TYPE_CHECKING:
     from ...tasks.quality.split_audit import Audit
@@ -38,6 +39,8 @@ def make(
 
         myodb split make new-people --corpus lower-limb --by subject --test 0.2 --dev 0.1
     """
+    start_validator()
+    from ...tasks import operations
     from ...tasks.quality.split_audit import audit_split
 
     if (by is None) == (source is None):
@@ -46,13 +49,10 @@ def make(
         raise UsageError(f"The {'file' if source else 'corpus'} sets that part itself. Leave out the share.")
     wh = open_warehouse(warehouse)
     wh.require_corpus(corpus)
-    with running_flows(wh.root):
-        from ...flows.curation import import_split_flow, make_split_flow
-
-        if source:
-            import_split_flow(wh.root, corpus, name, source)
-        elif by is not None:
-            make_split_flow(wh.root, corpus, name, by, 0.2 if test is None else test, dev, seed)
+    if source:
+        perform(operations.import_split, wh.root, corpus, name, source)
+    else:
+        perform(operations.make_split, wh.root, corpus, name, by, 0.2 if test is None else test, dev, seed)
     _print_audit(audit_split(wh, corpus, name))
     say(f"Stored split '{name}' of {corpus} in the `splits` table.")
 

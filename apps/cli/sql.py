@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from .common import FormatOption, OutputFormat, WarehouseOption, open_warehouse, print_frame, say
+from .progress_bars import waiting
 
 _MOST_TABLE_ROWS = 2000
 
@@ -23,7 +24,9 @@ def command(
         myodb sql "describe segments"
         myodb sql "select label, count(*) from segments group by all" --format csv
     """
-    frame = open_warehouse(warehouse).sql(sys.stdin.read() if query == "-" else query)
+    query = sys.stdin.read() if query == "-" else query
+    with waiting("Querying"):
+        frame = open_warehouse(warehouse).sql(query)
     cut = output is OutputFormat.table and frame.height > _MOST_TABLE_ROWS
     print_frame(frame.head(_MOST_TABLE_ROWS) if cut else frame, output)
     if cut:

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .common import CorpusOption, SetOption, WarehouseOption, open_warehouse, print_frame, printable, running_flows, say
+from .common import CorpusOption, SetOption, WarehouseOption, open_warehouse, print_frame, printable, say
+from .performing import chosen_cluster, perform, start_validator
+from .progress_bars import waiting
 from .run_options import HOLD_OUT_PANEL, TestOption
 
 if TYPE_CHECKING:
@@ -56,7 +58,9 @@ def command(
         myodb train lda --corpus hands --test "repetition in (2, 5)" --per subject
         myodb train limb-best --corpus lower-limb --set training.epochs=10 --set "select.kinds=[emg]"
     """
+    start_validator("sklearn.ensemble")
     from ...schemas.project import local_project
+    from ...tasks import operations
     from ...tasks.experiments.holdout.precheck import check_evaluation
     from ...tasks.experiments.recipes import load_recipe
     from ...tasks.experiments.run import preparation_jobs
@@ -65,15 +69,13 @@ def command(
     loaded, project = load_recipe(recipe, overrides), local_project()
     with open_warehouse(warehouse) as wh:
         wh.require_corpus(corpus)
-        # A wrong condition, channel, tier or label is refused before a server starts.
-        check_evaluation(wh, corpus, loaded.evaluation)
-        list(preparation_jobs(wh, corpus, loaded))
+        with waiting("Checking the recipe"):  # A wrong condition or channel is refused before anything is stored.
+            check_evaluation(wh, corpus, loaded.evaluation)
+            list(preparation_jobs(wh, corpus, loaded))
         thresholds = None if loaded.task == "classify" else project.quality
         wh.close()
-        with running_flows(wh.root):
-            from ...flows.train import train_flow
-
-            run_id = train_flow(wh.root, corpus, recipe, overrides, project.cluster, thresholds)
+        cluster = chosen_cluster(project.cluster)
+        run_id = perform(operations.train, wh.root, corpus, recipe, overrides, thresholds, cluster=cluster)
         show_run(wh, run_id)
     say(f"Next: `myodb explore` shows this run, and `myodb predict {run_id} PATH` labels new files.")
 

@@ -1,17 +1,18 @@
 """The one road of every experiment: hold out, fit, predict, score, judge, store."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...warehouse.api import Warehouse
+from ..runner import Runner
 from . import holdout_findings, leak_test, store
 from .examples import Columns, Dataset, Progress, TrainingSide, concatenate
+from .fold_work import FoldResult, FoldWork
 from .holdout.index import complete_index
 from .holdout.parts import with_parts
 from .holdout.plan import Fold, Plan, plan_folds, set_columns, with_sets
@@ -19,9 +20,7 @@ from .holdout.units import independent_units
 from .outcome import Outcome, assemble
 from .overview import overview
 from .recipe import Recipe
-from .task import Answers, Companion, Role, Row, Task, Trial
-
-Announce = Callable[[str], None]
+from .task import Answers, Role, Row, Task, Trial
 
 
 @dataclass(frozen=True)
@@ -44,19 +43,17 @@ def prepare(wh: Warehouse, corpus: str, task: Task[Any, Any], recipe: Recipe, pr
     return Experiment(task, recipe, dataset, plan_folds(index, recipe.evaluation, recipe.seed), per)
 
 
-def conduct(
-    wh: Warehouse, corpus: str, experiment: Experiment, folder: Path, progress: Progress, announce: Announce
-) -> Outcome:
+def conduct(wh: Warehouse, corpus: str, experiment: Experiment, folder: Path, runner: Runner) -> Outcome:
     """Leaves the strictest protocol's models in `folder`."""
     task, recipe, dataset, plans = experiment.task, experiment.recipe, experiment.dataset, experiment.plans
     summary = overview(dataset, plans, recipe.evaluation, task.noun)
-    announce(summary.text)
+    runner.announce(summary.text)
     compiled: dict[Hashable, Any] = {}
-    results = [_try(experiment, plan, folder if plan is plans[0] else None, compiled, progress) for plan in plans]
+    results = [_try(experiment, plan, folder if plan is plans[0] else None, compiled, runner) for plan in plans]
     trials, histories = zip(*results, strict=True)
     store.save_run(folder, task, dataset, plans[0], experiment.per)
 
-    progress("Scoring", 0, 1)
+    runner.progress("Scoring", 0, 1)
     reports = [task.score(trial, recipe) for trial in trials]
     leaks = leak_test.measure(wh, corpus, dataset, plans[0], recipe.seed)
     findings = holdout_findings.judge(wh, corpus, trials[0], plans[0], leaks, summary, task.noun)
@@ -67,21 +64,14 @@ def conduct(
 
 
 def _try(
-    experiment: Experiment, plan: Plan, folder: Path | None, compiled: dict[Hashable, Any], progress: Progress
+    experiment: Experiment, plan: Plan, folder: Path | None, compiled: dict[Hashable, Any], runner: Runner
 ) -> tuple[Trial, dict[str, list[Row]]]:
     """Every fold of one protocol, with the rows of `curves` and `searches`. Given a `folder`, it saves the models."""
-    task, recipe, dataset = experiment.task, experiment.recipe, experiment.dataset
-    sheet = AnswerSheet()
-    for fold in plan.folds:
-        progress(f"Training {recipe.name} and its controls, {plan.protocol.name}", fold.number, len(plan.folds))
-        model, companions = _fit(experiment, fold, compiled, progress)
-        main = Companion("main", partial(task.predict, [model]), model.history)
-        test_inputs = dataset.examples.take(fold.sides.test).without_truth()
-        for name, companion in {"main": main, **task.companions([model], recipe), **companions}.items():
-            sheet.add(name, companion.role, fold.sides.test, companion.predict(test_inputs))
-            sheet.log(name, fold.number, companion.history)
-        if folder:
-            store.save_model(folder, fold.number, model)
+    recipe, dataset, sheet = experiment.recipe, experiment.dataset, AnswerSheet()
+    for fold, results in zip(plan.folds, _run_folds(experiment, plan, folder, compiled, runner), strict=True):
+        for name, result in results.items():
+            sheet.add(name, result.role, fold.sides.test, result.answers)
+            sheet.log(name, fold.number, result.history)
     rows = plan.rows("test")
     tested = dataset.examples.take(rows)
     units = independent_units(tested.index, plan.protocol, recipe.evaluation)
@@ -98,16 +88,27 @@ def _try(
     return trial, sheet.history
 
 
-def _fit(
-    experiment: Experiment, fold: Fold, compiled: dict[Hashable, Any], progress: Progress
-) -> tuple[Any, Mapping[str, Companion]]:
-    """The only call of a task's `fit`: it gets a copy of the training rows, and nothing else of the dataset."""
+def _run_folds(
+    experiment: Experiment, plan: Plan, folder: Path | None, compiled: dict[Hashable, Any], runner: Runner
+) -> Iterator[dict[str, FoldResult]]:
+    """On the runner's workers where that helps. A network here has all cores already, and reuses its graph."""
+    title, total = f"Training {experiment.recipe.name} and its controls, {plan.protocol.name}", len(plan.folds)
+    calls = (_fold_work(experiment, fold, folder) for fold in plan.folds)
+    if total > 1 and (runner.is_remote or experiment.task.is_thread_safe(experiment.recipe)):
+        yield from runner.map(title, calls, total)
+        return
+    for done, work in enumerate(calls):
+        runner.progress(title, done, total)
+        yield replace(work, side=replace(work.side, progress=runner.progress, compiled=compiled))()
+
+
+def _fold_work(experiment: Experiment, fold: Fold, folder: Path | None) -> FoldWork:
+    """The only place where examples are handed on: a copy of the training rows, and the test rows without truth."""
     task, recipe, dataset = experiment.task, experiment.recipe, experiment.dataset
     examples = dataset.examples.take(fold.sides.train)
-    disclosed = task.disclose(dataset, fold.sides, recipe)
-    side = TrainingSide(examples, dataset.setup, fold.validation, disclosed, progress, compiled)
-    model = task.fit(side, recipe)
-    return model, task.fit_companions(side, model, recipe)
+    side = TrainingSide(examples, dataset.setup, fold.validation, task.disclose(dataset, fold.sides, recipe))
+    test_inputs = dataset.examples.take(fold.sides.test).without_truth()
+    return FoldWork(task, recipe, side, test_inputs, folder and store.model_folder(folder, fold.number))
 
 
 class AnswerSheet:

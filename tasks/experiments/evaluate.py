@@ -11,7 +11,8 @@ import polars as pl
 from ...schemas.errors import MyodbError, UsageError
 from ...schemas.wording import counted
 from ...warehouse.api import Warehouse
-from .engine import Announce, AnswerSheet
+from ..runner import Runner
+from .engine import AnswerSheet
 from .examples import Examples, Progress
 from .holdout.conditions import matching, require_some, unknown_values
 from .holdout.index import complete_index
@@ -38,21 +39,20 @@ def score_stored(
     run: StoredRun,
     condition: str | None,
     set_name: str | None,
-    progress: Progress,
-    announce: Announce,
+    runner: Runner,
 ) -> Outcome:
     """`condition` is as for --test; None takes every labelled example. `set_name` is as for `predict`."""
     task = run.task
-    examples, left_out, typos = _chosen_examples(wh, corpus, run, condition, set_name, progress)
+    examples, left_out, typos = _chosen_examples(wh, corpus, run, condition, set_name, runner.progress)
     dataset = task.dataset_for(examples, wh, corpus, run)
     sides = [f"Scores the stored {'model' if len(run.sets) == 1 else 'models'} of run {run.id}, and trains nothing."]
     sides.append(f"Tests on {contents(examples.index, task.noun)}.")
     summary = Overview(sides, [*dataset.left_out, *left_out], [*typos, *dataset.notes])
-    announce(summary.text)
+    runner.announce(summary.text)
 
     rows, fold = np.arange(len(examples)), examples.index["fold"].to_numpy()
     units = independent_units(examples.index, STATED, run.recipe.evaluation)
-    answers = _ask(run, examples, progress).answers(rows)
+    answers = _ask(run, examples, runner.progress).answers(rows)
     trial = Trial(STATED.name, dataset, rows, examples, fold, units, answers)
     report = task.score(trial, run.recipe)
     findings = [*_trained_on(wh, corpus, run, examples), *report.findings, *too_few_groups(units), *_inherited(run)]

@@ -13,10 +13,10 @@ from ...warehouse.api import Warehouse
 from ...warehouse.change import Change
 from ...warehouse.validation import require_valid
 from ...warehouse.writer import is_staging, staging_area, transaction
-from ..jobs import Job, fingerprint, inputs, run_jobs
-from .engine import Announce, conduct, prepare
+from ..jobs import Job, fingerprint, inputs
+from ..runner import Runner
+from .engine import conduct, prepare
 from .evaluate import score_stored
-from .examples import Progress, no_progress
 from .outcome import Outcome
 from .predict import require_set
 from .recipe import Recipe
@@ -24,32 +24,25 @@ from .registry import task_named
 from .store import RECIPE_FILE, artifact_label, open_run
 from .task import Row
 
-
-def _silent(text: str) -> None:
-    pass
+_QUIETLY = Runner()
 
 
 def preparation_jobs(wh: Warehouse, corpus: str, recipe: Recipe) -> Iterable[Job]:
-    """Such as a classifier's feature table. `train_run` does this work too, but on one core."""
+    """Such as a classifier's feature table."""
     return task_named(recipe.task).preparation_jobs(wh, corpus, recipe)
 
 
-def train_run(
-    wh: Warehouse, corpus: str, recipe: Recipe, progress: Progress = no_progress, announce: Announce = _silent
-) -> str:
-    """Train, evaluate and publish, and give the run's id. A failure is recorded in `runs`, then raised.
-
-    `announce` gets the run's overview, before anything is trained.
-    """
+def train_run(wh: Warehouse, corpus: str, recipe: Recipe, runner: Runner = _QUIETLY) -> str:
+    """Train, evaluate and publish, and give the run's id. A failure is recorded in `runs`, then raised."""
     wh.require_corpus(corpus)
-    run_jobs(wh, preparation_jobs(wh, corpus, recipe))
+    runner.execute(wh, preparation_jobs(wh, corpus, recipe))
     with wh.pinned() as seen:
         run = _new_run(corpus, recipe, _data_version(seen, corpus, recipe)) | {"published": recipe.published}
 
         def train(folder: Path) -> Outcome:
-            experiment = prepare(seen, corpus, task_named(recipe.task), recipe, progress)
+            experiment = prepare(seen, corpus, task_named(recipe.task), recipe, runner.progress)
             (folder / RECIPE_FILE).write_text(run["resolved_recipe"], encoding="utf-8")
-            return conduct(seen, corpus, experiment, folder, progress, announce)
+            return conduct(seen, corpus, experiment, folder, runner)
 
         return _publish(wh, seen, run, train)
 
@@ -60,8 +53,7 @@ def evaluate_run(
     corpus: str,
     test: str | None = None,
     set_name: str | None = None,
-    progress: Progress = no_progress,
-    announce: Announce = _silent,
+    runner: Runner = _QUIETLY,
 ) -> str:
     """Score a stored run's models on a corpus, as a new run, and give its id. `test` is a condition."""
     wh.require_corpus(corpus)
@@ -72,7 +64,7 @@ def evaluate_run(
         recipe = stored.recipe.model_copy(update={"evaluation": evaluation})
         data_version = fingerprint(inputs(seen, corpus, tiers=None)["input_hash"].to_list())
         row = _new_run(corpus, recipe, data_version) | {"source_run": stored.id}
-        return _publish(wh, seen, row, lambda _: score_stored(seen, corpus, stored, test, set_name, progress, announce))
+        return _publish(wh, seen, row, lambda _: score_stored(seen, corpus, stored, test, set_name, runner))
 
 
 def current_run(wh: Warehouse, corpus: str, recipe: Recipe) -> str | None:

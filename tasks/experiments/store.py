@@ -25,7 +25,7 @@ from .examples import Dataset
 from .holdout.plan import UNTESTED, Plan
 from .recipe import Recipe
 from .registry import task_named
-from .task import Model, Row, Task
+from .task import Row, Task
 
 RECIPE_FILE = "recipe.json"
 _EXPERIMENT_FILE, _EXAMPLES_FILE = "experiment.json", "examples.parquet"
@@ -75,9 +75,8 @@ def artifact_label(run_id: str) -> str:
     return f"runs/{run_id}"
 
 
-def save_model(folder: Path, fold: int, model: Model) -> None:
-    (folder / f"fold-{fold}").mkdir()
-    model.save(folder / f"fold-{fold}")
+def model_folder(run_folder: Path, fold: int) -> Path:
+    return run_folder / f"fold-{fold}"
 
 
 def save_run(folder: Path, task: Task[Any, Any], dataset: Dataset, plan: Plan, per: list[str]) -> None:
@@ -119,7 +118,7 @@ def open_run(wh: Warehouse, run: str) -> StoredRun:
     if not (folder / _EXPERIMENT_FILE).exists():
         return _open_0_1_0(row, folder)
     experiment = json.loads((folder / _EXPERIMENT_FILE).read_bytes())
-    paths = [folder / f"fold-{number}" for number in range(len(experiment["sets"]))]
+    paths = [model_folder(folder, number) for number in range(len(experiment["sets"]))]
     examples = pl.read_parquet((folder / _EXAMPLES_FILE).read_bytes())
     return StoredRun(row, folder, experiment["per"], experiment["sets"], paths, examples)
 

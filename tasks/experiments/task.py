@@ -121,6 +121,10 @@ class Task(ABC, Generic[RecipeT, ModelT]):
         """What the recipe declares to be known of the test side, such as a closed vocabulary. The verdict says so."""
         return None
 
+    def is_thread_safe(self, recipe: RecipeT) -> bool:
+        """Whether several folds may be fitted at once in one process. With TensorFlow they may not."""
+        return False
+
     @abstractmethod
     def fit(self, side: TrainingSide, recipe: RecipeT) -> ModelT: ...
 

@@ -23,7 +23,7 @@ def processes_in(folder):
     return [p for p in psutil.process_iter(["cwd"]) if p.info["cwd"] == str(folder) and p.pid != os.getpid()]
 
 
-def test_ingest_on_its_own_server_stores_the_good_files_and_says_so(cli, tmp_path, write_take):
+def test_ingest_starts_no_server_and_stores_the_good_files_and_says_so(cli, tmp_path, write_take):
     write_take(tmp_path / "lab" / "S1" / "não é.csv", 0)
     (tmp_path / "lab" / "S1" / "empty.csv").touch()
     done = cli("ingest", "lab", "--pattern", "{subject}/*.csv")
@@ -31,12 +31,7 @@ def test_ingest_on_its_own_server_stores_the_good_files_and_says_so(cli, tmp_pat
     assert "refused: S1/empty.csv" in done.stderr
     assert len(done.stderr.splitlines()) < 12
     assert not processes_in(tmp_path)
-    with closing(sqlite3.connect(tmp_path / "myodb-data" / "prefect" / "prefect.db")) as history:
-        assert history.execute("select distinct state_type from flow_run").fetchall() == [("COMPLETED",)]
-        commits = history.execute(
-            "select count(*) from task_run where name like 'commit%' and state_type = 'COMPLETED'"
-        )
-        assert commits.fetchall() == [(myodb.connect(tmp_path / "myodb-data").version,)]
+    assert not (tmp_path / "myodb-data" / "prefect").exists()
 
     (tmp_path / "lab" / "S1" / "empty.csv").unlink()
     again = cli("ingest", "lab", env={"PYTHONPROFILEIMPORTTIME": "1"})
@@ -50,7 +45,7 @@ def test_two_ingests_at_once_lose_nothing(cli, tmp_path, write_take, prefect_url
     for seed, name in enumerate(("one/a.csv", "one/b.csv", "two/c.csv")):
         write_take(tmp_path / name, seed)
     with ThreadPoolExecutor() as pool:
-        done = list(pool.map(lambda folder: cli("ingest", folder, "--corpus", "lab", server=True), ("one", "two")))
+        done = list(pool.map(lambda folder: cli("ingest", folder, "--corpus", "lab"), ("one", "two")))
     assert [result.returncode for result in done] == [0, 0]
     counts = myodb.connect(tmp_path / "myodb-data").sql("select recording_id, count(*) from signal_quality group by 1")
     assert dict(counts.rows()) == {"a": 2, "b": 2, "c": 2}
@@ -100,7 +95,7 @@ def test_piped_results_are_utf8_in_any_locale(cli, filled, encoding):
 
 
 def test_remove_deletes_a_recording_and_leaves_its_file(cli, filled, tmp_path):
-    assert cli("remove", "--corpus", "lab", "--recording", "a", "--yes", server=True).returncode == 0
+    assert cli("remove", "--corpus", "lab", "--recording", "a", "--yes").returncode == 0
     assert filled.sql("select distinct recording_id from segments").item() == "b"
     assert (tmp_path / "lab" / "a.csv").exists()
 
@@ -121,7 +116,10 @@ def test_run_does_all_it_can_and_then_skips_what_is_current(cli, tmp_path, write
         write_take(tmp_path / "lab" / f"s{seed}.csv", seed, n=4000)
     (project := tmp_path / "project" / "myodb.yaml").parent.mkdir()
     project.write_text(PROJECT)
-    first = cli("run", project, server=True)
+    first = cli("run", project)
+    assert not processes_in(tmp_path)
+    with closing(sqlite3.connect(tmp_path / "myodb-data" / "prefect" / "prefect.db")) as history:
+        assert history.execute("select count(*) from flow_run where state_type = 'COMPLETED'").fetchone()[0] > 3
     assert first.returncode == 1
     assert "unmounted: " in first.stderr and "lda trained as run" in first.stdout
     wh = myodb.connect(tmp_path / "myodb-data")

@@ -9,6 +9,7 @@ from myodb.tasks.experiments.predict import predict
 from myodb.tasks.experiments.recipes import load_recipe
 from myodb.tasks.experiments.run import evaluate_run, train_run
 from myodb.tasks.experiments.store import find_run
+from myodb.tasks.runner import Runner
 
 QUICK = ["select.drop_bad_channels=false", "windows={size: 100}"]
 WORDS = ["go", "no", "up"] * 4
@@ -84,10 +85,10 @@ def test_cross_validated_data_repeats_the_score_and_says_so(wh):
 
 def test_what_cannot_be_scored_is_named(wh, trained):
     said = []
-    evaluate_run(wh, trained, "mixed", announce=said.append)
+    evaluate_run(wh, trained, "mixed", runner=Runner(announce=said.append))
     assert "1 recording that the model would misread ('fast' has a sample rate of 1000 Hz" in said[0]
     assert "24 windows of a subject that the run has no model for: stranger" in said[0]
-    evaluate_run(wh, trained, "mixed", set_name="s0", announce=said.append)
+    evaluate_run(wh, trained, "mixed", set_name="s0", runner=Runner(announce=said.append))
     assert "Tests on 48 windows" in said[1]
     with pytest.raises(MyodbError, match="can score no recording of 'unfit'"):
         evaluate_run(wh, trained, "unfit")

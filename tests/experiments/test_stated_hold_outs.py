@@ -18,6 +18,7 @@ from myodb.tasks.experiments.recipes import load_recipe
 from myodb.tasks.experiments.registry import tasks
 from myodb.tasks.experiments.run import current_run, preparation_jobs, train_run
 from myodb.tasks.jobs import run_jobs
+from myodb.tasks.runner import Runner
 
 QUICK = ["select.drop_bad_channels=false", "windows={size: 100, step: 50}"]
 WORDS = ["go", "no", "up"] * 3
@@ -54,7 +55,7 @@ def planned(wh, corpus="people", settings=(), **evaluation):
 def test_a_stated_run_tests_exactly_what_it_was_told_to(wh):
     said = []
     recipe = recipe_with(train="session = 'day1'", test="session = 'day2' and repetition >= 2", per="subject")
-    run = train_run(wh, "people", recipe, announce=said.append)
+    run = train_run(wh, "people", recipe, runner=Runner(announce=said.append))
     tested = wh.sql(
         "SELECT p.recording_id, fold, repetition FROM predictions p JOIN segments s USING (recording_id, segment_id) "
         "WHERE run_id = ? AND corpus = 'people'",

@@ -9,7 +9,10 @@ import pytest
 
 from myodb.flows.server import free_port
 from myodb.schemas.thresholds import QualityThresholds
+from myodb.tasks.experiments.predict import predict
+from myodb.tasks.experiments.recipes import load_recipe
 from myodb.tasks.experiments.recipes.feature_specs import load_feature_spec
+from myodb.tasks.experiments.run import train_run
 from myodb.tasks.ingest import IngestRequest, ingest_path, plan
 from myodb.tasks.jobs import run_job, run_jobs
 from myodb.tasks.signal.features import feature_job
@@ -47,8 +50,7 @@ def contents(wh):
 
 
 def test_a_cluster_that_loses_a_worker_equals_a_local_run(cluster, in_flows, tmp_path, write_take, monkeypatch):
-    from myodb.flows.features import features_flow
-    from myodb.flows.ingest import ingest_flow
+    from myodb.flows.operations import features_flow, ingest_flow, train_flow
 
     address, client, workers = cluster
     for seed in range(8):
@@ -79,3 +81,12 @@ def test_a_cluster_that_loses_a_worker_equals_a_local_run(cluster, in_flows, tmp
     assert (report.read, len(killed), len(client.nthreads())) == (8, 1, 1)
     assert contents(remote) == contents(local)
     assert remote.sql("from features_htd").height > 0
+
+    settings = ["evaluation.protocols=by-recording", "evaluation.folds=3"]
+    with distributed.get_task_stream(client) as stream:
+        on_workers = train_flow(remote.root, "lab", "lda", settings, cluster=address)
+    here = train_run(local, "lab", load_recipe("lda", settings))
+    assert len(stream.data) == 1 + 3  # The feature table, and each fold.
+    query = "SELECT * EXCLUDE (run_id) FROM predictions WHERE run_id = ? ORDER BY ALL"
+    assert remote.sql(query, [on_workers]).equals(local.sql(query, [here]))
+    assert predict(remote, on_workers, remote.recordings("lab")).table["fold"].n_unique() == 3

@@ -4,19 +4,24 @@ import pytest
 
 import myodb.flows  # noqa: F401  (switches telemetry off before Prefect is imported)
 from myodb import MyodbError
+from myodb.tasks import runner
 from myodb.tasks.ingest import IngestRequest, plan, plan_ingest, reading
 from myodb.tasks.jobs import Job
 from myodb.warehouse.api import Warehouse
 
 
-@pytest.fixture
-def run(in_flows, monkeypatch):
+@pytest.fixture(params=["directly", "in a flow"])
+def run(request, monkeypatch):
+    if request.param == "directly":
+        monkeypatch.setattr(runner, "RETRY_DELAYS_S", [0] * len(runner.RETRY_DELAYS_S))
+        return lambda wh, job: runner.Runner().execute(wh, [job])
+    request.getfixturevalue("in_flows")
     from prefect import flow
 
     from myodb.flows import execution
 
-    monkeypatch.setattr(execution, "_stage", execution._stage.with_options(retry_delay_seconds=0))
-    return lambda wh, job: flow(lambda: execution.execute(wh, [job]), name="test")()
+    monkeypatch.setattr(execution, "_work", execution._work.with_options(retry_delay_seconds=0))
+    return lambda wh, job: flow(lambda: execution.flow_runner().execute(wh, [job]), name="test")()
 
 
 @pytest.mark.parametrize(

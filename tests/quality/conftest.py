@@ -66,7 +66,7 @@ def store(wh):
 @pytest.fixture
 def flow_command(wh, cli):
     """Runs a command that writes to `wh`, in its own process."""
-    return lambda *words: cli(*words, "--warehouse", wh.root, server=True)
+    return lambda *words: cli(*words, "--warehouse", wh.root)
 
 
 @pytest.fixture

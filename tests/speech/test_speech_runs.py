@@ -1,5 +1,6 @@
 """Whole runs on the simulated corpus, and the CTC network on the real pickles."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -119,6 +120,14 @@ def test_nothing_in_the_model_depends_on_the_test_signals(wh, hybrid, tmp_path):
     assert ours.facts == theirs.facts
     np.testing.assert_equal(ours.arrays, theirs.arrays)
     assert score(other, run, "wer") > 0.6
+
+
+def test_a_recogniser_survives_the_trip_from_a_worker(wh, hybrid):
+    run = open_run(wh, hybrid)
+    inputs = run.task.examples_in(next(wh.recordings("sim")), run, for_scoring=False).without_truth()
+    sent = run.task.predict([run.model(0)], inputs)
+    [model] = pickle.loads(pickle.dumps(sent))["model"]
+    assert run.task.predict([model], inputs)["answer"][0] == sent["answer"][0]
 
 
 def test_the_language_model_never_counts_a_test_sentence(wh):

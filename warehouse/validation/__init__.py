@@ -1,5 +1,13 @@
 """The tables' contracts, checked by Great Expectations."""
 
-from .gate import require_valid
+from typing import TYPE_CHECKING
 
-__all__ = ["require_valid"]
+if TYPE_CHECKING:
+    from ..change import Change
+
+
+def require_valid(change: "Change") -> None:
+    """Raises `gate.InvalidRows`. The gate is imported late, since the helper process needs none of it."""
+    from . import gate
+
+    gate.require_valid(change)

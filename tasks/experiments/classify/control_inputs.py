@@ -16,6 +16,7 @@ OFFSETS, TIMING, LENGTH, NON_EMG, REST = "offsets-only", "timing-only", "length-
 OFFSETS_NULL, HAS_REST = "offsets-null", "has-rest"
 
 _COURSE_PARTS = 6
+_CHANNELS_AT_ONCE = 8  # Bounds the running sums of a wide grid.
 _MIN_SHARE_WITH_REST = 0.5
 _HUM_PERIOD_S = 0.1  # Whole cycles of both 50 and 60 Hz.
 
@@ -27,41 +28,45 @@ def control_inputs(
 
     REST has features shaped like the model's, in the rows where HAS_REST is true. The others have a few numbers.
     """
-    by_recording = index.with_row_index("row").partition_by("recording_id", as_dict=True)
+    starts, stops = index["start_sample"].to_numpy(), index["stop_sample"].to_numpy()
+    rows_of = dict(index.with_row_index("row").group_by("recording_id").agg("row").rows())
     pieces: dict[tuple[str, str], list[tuple[np.ndarray, np.ndarray]]] = defaultdict(list)
     rests = []
     for recording in recordings:
-        windows = by_recording[recording.recording_id,]
-        for key, values in _probe_inputs(recording, windows, spec, has_offsets):
-            pieces[key].append((windows["row"].to_numpy(), values))
-        rests += _rest_before(recording, windows, spec)
+        rows = np.array(rows_of[recording.recording_id])
+        for key, values in _probe_inputs(recording, starts[rows], stops[rows], spec, has_offsets):
+            pieces[key].append((rows, values))
+        if any(segment.is_rest for segment in recording.segments):
+            rests += _rest_before(recording, index[rows].with_columns(row=rows), spec)
     columns = defaultdict(list)
     for (control, _), found in pieces.items():
-        if len(found) == len(by_recording):
+        if len(found) == len(rows_of):
             rows, values = map(np.concatenate, zip(*found, strict=True))
             columns[control].append(values[np.argsort(rows)])
     inputs = {control: np.column_stack(parts) for control, parts in columns.items()}
-    lengths = (index["stop_sample"] - index["start_sample"]).to_numpy()
+    lengths = stops - starts
     if spec.windows.size is None and np.ptp(lengths):
         inputs[LENGTH] = lengths[:, None]
     return inputs | _rest_inputs(index, shape, rests)
 
 
 def _probe_inputs(
-    recording: Recording, windows: pl.DataFrame, spec: FeatureSpec, has_offsets: bool
+    recording: Recording, starts: np.ndarray, stops: np.ndarray, spec: FeatureSpec, has_offsets: bool
 ) -> Iterator[tuple[tuple[str, str], np.ndarray]]:
-    """((control, channel), values for each window)."""
-    starts, stops = windows["start_sample"].to_numpy(), windows["stop_sample"].to_numpy()
+    """((control, channels), values for each window)."""
+    main, selected = recording.main, spec.select.channels or []
+    for column, channel in enumerate(main.channels):
+        if channel.kind == "angle" or (channel.kind != "emg" and channel.name in selected):
+            yield (NON_EMG, channel.name), _course(main.samples[:, column], starts, stops)
+    emg = {channel.name: column for column, channel in enumerate(main.channels) if channel.kind == "emg"}
+    names = [name for name in selected if name in emg and has_offsets]
     middles = (starts + stops) // 2
-    for column, channel in enumerate(recording.main.channels):
-        samples = recording.main.samples[:, column]
-        is_selected = channel.name in (spec.select.channels or ())
-        if channel.kind != "emg" and (channel.kind == "angle" or is_selected):
-            yield (NON_EMG, channel.name), _course(samples, starts, stops)
-        elif is_selected and has_offsets:
-            whole, early, late = _means(samples, np.array([starts, starts, middles]), np.array([stops, middles, stops]))
-            yield (OFFSETS, channel.name), whole
-            yield (OFFSETS_NULL, channel.name), _scatter_alone(early, late, starts)
+    spans = np.array([starts, starts, middles]), np.array([stops, middles, stops])
+    for first in range(0, len(names), _CHANNELS_AT_ONCE):
+        some = names[first : first + _CHANNELS_AT_ONCE]
+        whole, early, late = _means(main.samples[:, [emg[name] for name in some]], *spans)
+        yield (OFFSETS, " ".join(some)), whole
+        yield (OFFSETS_NULL, " ".join(some)), _scatter_alone(early, late, starts)
     yield (TIMING, ""), _timing(recording, starts, stops, spec.select.tier)
 
 
@@ -72,14 +77,15 @@ def _scatter_alone(early: np.ndarray, late: np.ndarray, starts: np.ndarray) -> n
     is scrambled by the window's position, so that the slope of a movement does not show in it either.
     """
     scrambled = (starts.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(63)
-    return np.where(scrambled, 1, -1) * (late - early) / 2
+    return np.where(scrambled, 1, -1)[:, None] * (late - early) / 2
 
 
 def _means(samples: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """Means over [starts, stops), which may have any one shape, passing over missing samples."""
+    """Means of (time, ...) samples over [starts, stops), which may have any one shape. Missing samples do not count."""
     is_known = np.isfinite(samples)
-    sums = np.r_[0, np.cumsum(np.where(is_known, samples, 0), dtype=np.float64)]
-    counts = np.r_[0, np.cumsum(is_known)]
+    sums, counts = np.zeros((2, len(samples) + 1, *samples.shape[1:]))
+    np.cumsum(np.where(is_known, samples, 0), axis=0, dtype=np.float64, out=sums[1:])
+    np.cumsum(is_known, axis=0, out=counts[1:])
     return (sums[stops] - sums[starts]) / np.maximum(counts[stops] - counts[starts], 1)
 
 

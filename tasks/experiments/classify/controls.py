@@ -18,9 +18,12 @@ MAJORITY, SHUFFLED = "majority", "shuffled-labels"
 # What a control says of a window that it has no input for.
 NO_ANSWER = ""
 
-_MOST_PROBE_ROWS = 20_000
+_PROBE_TREES, _MOST_PROBE_ROWS = 20, 20_000
 # There is nothing to learn from shuffled labels, so a network gets only this share of its epochs.
 _SHUFFLED_EPOCH_DIVISOR = 5
+
+# A small corpus can have nearly as many classes as windows, and each tree would say so.
+warnings.filterwarnings("ignore", "The number of unique classes", module="sklearn")
 
 
 def fit_companions(side: TrainingSide, model: Classifier, recipe: ClassifyRecipe) -> Iterator[tuple[str, Companion]]:
@@ -63,16 +66,15 @@ def _probe(side: TrainingSide, name: str, seed: int) -> Companion:
 
     rows = np.random.default_rng(seed).permutation(len(side.examples))[:_MOST_PROBE_ROWS]
     inputs = side.examples.inputs[name][rows]
+    classes, numbers = np.unique(side.examples.truth[CLASS][rows], return_inverse=True)
     # The trees work in float32 and take a spread under 1e-7 for none, which volts on a large offset can have.
     centre, spread = np.median(inputs, axis=0), np.ptp(inputs, axis=0)
     scale = 1000 / np.where(spread > 0, spread, 1)
-    trees = ExtraTreesClassifier(50, max_features=None, min_samples_leaf=3, random_state=seed)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The number of unique classes")  # Once for each tree, on a small corpus.
-        trees.fit((inputs - centre) * scale, side.examples.truth[CLASS][rows])
+    trees = ExtraTreesClassifier(_PROBE_TREES, max_features=None, min_samples_leaf=3, random_state=seed)
+    trees.fit((inputs - centre) * scale, numbers)
 
     def predict(examples: Unlabelled) -> Columns:
-        return {PREDICTED: trees.predict((examples.inputs[name] - centre) * scale)}
+        return {PREDICTED: classes[trees.predict((examples.inputs[name] - centre) * scale)]}
 
     return Companion("null" if name == OFFSETS_NULL else "control", predict)
 

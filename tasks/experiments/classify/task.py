@@ -41,6 +41,9 @@ class Classify(Task[ClassifyRecipe, Classifier]):
         progress("Reading the windows", 0, 1)
         return load_dataset(wh, corpus, recipe)
 
+    def is_thread_safe(self, recipe: ClassifyRecipe) -> bool:
+        return recipe.model.is_thread_safe
+
     def fit(self, side: TrainingSide, recipe: ClassifyRecipe) -> Classifier:
         return fit_classifier(side, recipe)
 

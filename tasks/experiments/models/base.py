@@ -136,11 +136,13 @@ class Candidate(NamedTuple):
 
 class ModelSettings(Strict):
     """takes: `flat` features, the tensor `RAW` or `STFT`, or `any`.
-    can_stop_early: whether `training.patience` applies. removes_offsets: whether it takes out each EMG channel's mean.
+    can_stop_early: whether `training.patience` applies. is_thread_safe: whether several may be fitted at once.
+    removes_offsets: whether it takes out each EMG channel's mean.
     """
 
     takes: ClassVar[str] = "flat"
     can_stop_early: ClassVar[bool] = False
+    is_thread_safe: ClassVar[bool] = True
     removes_offsets: ClassVar[bool] = False
     name: str
 

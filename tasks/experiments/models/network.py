@@ -15,6 +15,7 @@ MOMENTUM = 0.9
 
 class NetworkSettings(ModelSettings):
     can_stop_early: ClassVar[bool] = True
+    is_thread_safe: ClassVar[bool] = False
 
     @abstractmethod
     def body(self, x: Tensor, is_emg: Sequence[bool]) -> Tensor:

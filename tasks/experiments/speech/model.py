@@ -38,6 +38,10 @@ class SpeechModel(ABC):
     def history(self) -> Mapping[str, Sequence[Row]]:
         return {"curves": self.curves}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A network cannot be pickled, so a worker's model comes back from what it stores."""
+        return type(self), (self.stored,), {"curves": self.curves, "notes": self.notes}
+
     def save(self, folder: Path) -> None:
         self.stored.save(folder)
 

@@ -1,0 +1,99 @@
+"""Everything that writes to a warehouse, each defined once. A command calls these directly, and a flow wraps them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from ..schemas.thresholds import QualityThresholds
+from ..warehouse.api import Warehouse
+from ..warehouse.mirror import refresh_mirror
+from ..warehouse.removal import Removal, stage_removal
+from ..warehouse.writer import create, transaction
+from .experiments.holdout import stored_splits
+from .ingest import IngestReport, IngestRequest, finish_ingest, plan_ingest
+from .runner import Runner
+from .upkeep import checking_jobs
+
+
+def ingest(runner: Runner, root: Path, request: IngestRequest, thresholds: QualityThresholds) -> IngestReport:
+    """Raw files to validated tables and their quality."""
+    with _writing(root) as wh:
+        runner.progress(f"Listing {request.corpus}", 0, 0)
+        plan = plan_ingest(wh, request)
+        runner.execute(wh, [plan.job])
+        report = finish_ingest(wh, plan)
+        measure = partial(runner.execute, wh, checking_jobs(wh, request.corpus, thresholds))
+        runner.step("measure-quality", request.corpus, measure)
+    return report
+
+
+def build_features(
+    runner: Runner, root: Path, corpus: str, recipe: str, overrides: Sequence[str], name: str | None
+) -> int:
+    """Gives the number of batches built: 0 if the table was current."""
+    from .experiments.recipes.feature_specs import load_feature_spec
+    from .signal.features import feature_job
+
+    default_name, spec = load_feature_spec(recipe, overrides)
+    with _writing(root) as wh:
+        return runner.execute(wh, [feature_job(wh, corpus, name or default_name, spec)])
+
+
+def train(
+    runner: Runner, root: Path, corpus: str, recipe: str, overrides: Sequence[str], thresholds: QualityThresholds | None
+) -> str:
+    """Gives the run's id. With `thresholds`, a tier that the run wrote is scored at once."""
+    from .experiments.recipes import load_recipe
+    from .experiments.run import train_run
+
+    with _writing(root) as wh:
+        run_id = train_run(wh, corpus, load_recipe(recipe, overrides), runner)
+        if thresholds:
+            runner.execute(wh, checking_jobs(wh, corpus, thresholds))
+    return run_id
+
+
+def evaluate(runner: Runner, root: Path, corpus: str, run: str, test: str | None, model: str | None) -> str:
+    """Gives the new run's id."""
+    from .experiments.run import evaluate_run
+
+    with _writing(root) as wh:
+        return evaluate_run(wh, run, corpus, test, model, runner)
+
+
+def make_split(runner: Runner, root: Path, corpus: str, name: str, by: str, test: float, dev: float, seed: int) -> None:
+    with _writing(root) as wh:
+        stored_splits.make_split(wh, corpus, name, by, test=test, dev=dev, seed=seed)
+
+
+def import_split(runner: Runner, root: Path, corpus: str, name: str, path: Path) -> None:
+    with _writing(root) as wh:
+        stored_splits.import_split(wh, corpus, name, path)
+
+
+def import_ratings(runner: Runner, root: Path, corpus: str, path: Path) -> int:
+    """Gives the number of ratings stored."""
+    from .quality import ratings
+
+    with _writing(root) as wh:
+        return ratings.import_ratings(wh, corpus, path)
+
+
+def remove(runner: Runner, root: Path, removal: Removal) -> None:
+    with _writing(root) as wh, transaction(root) as change:
+        stage_removal(wh, change, removal)
+        wh.close()  # Or the commit would keep the removed files for this reader.
+
+
+@contextmanager
+def _writing(root: Path) -> Iterator[Warehouse]:
+    """What was committed before a failure is mirrored too, such as a failed run."""
+    create(root)
+    try:
+        with Warehouse(root) as wh:
+            yield wh
+    except Exception:
+        refresh_mirror(root)
+        raise
+    refresh_mirror(root)
