@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from prefect import flow, task
+from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.context import TaskRunContext
 from prefect.futures import PrefectFuture
@@ -77,12 +77,10 @@ class _FlowRunner(Runner):
     def commit(self, root: Path, change: Change) -> None:
         _commit(root, _Sealed(change))
 
-    def step(self, name: str, corpus: str, work: Callable[[], object]) -> None:
-        @flow(name=name, flow_run_name="{corpus}", persist_result=False)
-        def subflow(corpus: str) -> None:
-            work()
+    def nested(self, operation: Callable[..., object], *arguments: Any) -> None:
+        from .operations import FLOWS  # They import this module.
 
-        subflow(corpus)
+        FLOWS[operation](*arguments, cluster=self.cluster)
 
     @contextmanager
     def workers(self) -> Iterator[tuple[Submit, int]]:

@@ -24,6 +24,11 @@ def ingest_flow(
     return report
 
 
+@flow(name="measure-quality", flow_run_name="{corpus}", persist_result=False)
+def quality_flow(warehouse: Path, corpus: str, thresholds: QualityThresholds, cluster: str | None = None) -> None:
+    operations.measure_quality(flow_runner(cluster), warehouse, corpus, thresholds)
+
+
 @flow(name="build-features", flow_run_name="{corpus}", persist_result=False)
 def features_flow(
     warehouse: Path,
@@ -80,6 +85,7 @@ def remove_flow(warehouse: Path, removal: Removal) -> None:
 # A flow takes its operation's arguments after the runner; those that run jobs also take a `cluster`.
 FLOWS: dict[Callable[..., Any], Callable[..., Any]] = {
     operations.ingest: ingest_flow,
+    operations.measure_quality: quality_flow,
     operations.build_features: features_flow,
     operations.train: train_flow,
     operations.evaluate: evaluate_flow,

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 
 from ..schemas.thresholds import QualityThresholds
@@ -23,9 +22,14 @@ def ingest(runner: Runner, root: Path, request: IngestRequest, thresholds: Quali
         plan = plan_ingest(wh, request)
         runner.execute(wh, [plan.job])
         report = finish_ingest(wh, plan)
-        measure = partial(runner.execute, wh, checking_jobs(wh, request.corpus, thresholds))
-        runner.step("measure-quality", request.corpus, measure)
+        wh.close()
+        runner.nested(measure_quality, root, request.corpus, thresholds)
     return report
+
+
+def measure_quality(runner: Runner, root: Path, corpus: str, thresholds: QualityThresholds) -> None:
+    with _writing(root) as wh:
+        runner.execute(wh, checking_jobs(wh, corpus, thresholds))
 
 
 def build_features(

@@ -70,9 +70,9 @@ class Runner:
     def commit(self, root: Path, change: Change) -> None:
         commit_batch(root, change)
 
-    def step(self, name: str, corpus: str, work: Callable[[], object]) -> None:
-        """A part of an operation that a flow shows as a flow of its own."""
-        work()
+    def nested(self, operation: Callable[..., object], *arguments: Any) -> None:
+        """One operation within another. In a flow it is a flow of its own."""
+        operation(self, *arguments)
 
     @contextmanager
     def workers(self) -> Iterator[tuple[Submit, int]]:

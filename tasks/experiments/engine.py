@@ -1,17 +1,15 @@
 """The one road of every experiment: hold out, fit, predict, score, judge, store."""
 
-from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...warehouse.api import Warehouse
 from ..runner import Runner
 from . import holdout_findings, leak_test, store
-from .examples import Columns, Dataset, Progress, TrainingSide, concatenate
+from .answer_sheet import AnswerSheet
+from .examples import Dataset, Progress, TrainingSide
 from .fold_work import FoldResult, FoldWork
 from .holdout.index import complete_index
 from .holdout.parts import with_parts
@@ -20,7 +18,7 @@ from .holdout.units import independent_units
 from .outcome import Outcome, assemble
 from .overview import overview
 from .recipe import Recipe
-from .task import Answers, Role, Row, Task, Trial
+from .task import Row, Task, Trial
 
 
 @dataclass(frozen=True)
@@ -109,30 +107,3 @@ def _fold_work(experiment: Experiment, fold: Fold, folder: Path | None) -> FoldW
     side = TrainingSide(examples, dataset.setup, fold.validation, task.disclose(dataset, fold.sides, recipe))
     test_inputs = dataset.examples.take(fold.sides.test).without_truth()
     return FoldWork(task, recipe, side, test_inputs, folder and store.model_folder(folder, fold.number))
-
-
-class AnswerSheet:
-    """Gathers each model's answers, and the history of its training, fold by fold."""
-
-    def __init__(self) -> None:
-        self.history: dict[str, list[Row]] = defaultdict(list)
-        self._roles: dict[str, Role] = {}
-        self._parts: dict[str, list[tuple[np.ndarray, Columns]]] = defaultdict(list)
-
-    def add(self, name: str, role: Role, rows: np.ndarray, answers: Columns) -> None:
-        self._roles[name] = role
-        self._parts[name].append((rows, answers))
-
-    def log(self, name: str, fold: int, history: Mapping[str, Sequence[Row]]) -> None:
-        for table, rows in history.items():
-            self.history[table] += [row | {"model": name, "fold": fold} for row in rows]
-
-    def answers(self, tested_rows: np.ndarray) -> dict[str, Answers]:
-        """By model, in the order of `tested_rows`, which is sorted."""
-        answers = {}
-        for name, parts in self._parts.items():
-            rows = np.concatenate([rows for rows, _ in parts])
-            order = np.argsort(rows)
-            columns = {key: values[order] for key, values in concatenate([part for _, part in parts]).items()}
-            answers[name] = Answers(self._roles[name], np.searchsorted(tested_rows, rows[order]), columns)
-        return answers

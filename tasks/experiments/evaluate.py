@@ -12,7 +12,7 @@ from ...schemas.errors import MyodbError, UsageError
 from ...schemas.wording import counted
 from ...warehouse.api import Warehouse
 from ..runner import Runner
-from .engine import AnswerSheet
+from .answer_sheet import AnswerSheet
 from .examples import Examples, Progress
 from .holdout.conditions import matching, require_some, unknown_values
 from .holdout.index import complete_index

@@ -26,6 +26,7 @@ def judge(
         *_leaky_protocol(plan),
         *(_interleaved_sides(index, plan, noun) if not plan.protocol.leaky else ()),
         *(_copies(leaks, noun) if leaks and plan.protocol != TRAINING_DATA else ()),
+        *_same_subjects(wh, corpus, index, plan),
         *too_few_groups(trial.units),
         *summary.findings(),
         *map(fact, trial.dataset.notes),
@@ -79,6 +80,23 @@ def _interleaved_sides(index: pl.DataFrame, plan: Plan, noun: str) -> Iterator[F
             "They are of the same contraction, so the score may not carry over to a new one.",
             "Test on whole repetitions or recordings.",
         )
+
+
+def _same_subjects(wh: Warehouse, corpus: str, index: pl.DataFrame, plan: Plan) -> Iterator[Finding]:
+    """A model that is tested on a new subject, and trained on another who may be the same person."""
+    pairs = wh.sql("SELECT subject, other_subject FROM same_subjects WHERE corpus = ? ORDER BY ALL", [corpus]).rows()
+    for fold in plan.folds if pairs else ():
+        trained, tested = (set(index["subject"].gather(rows).unique()) for rows in fold.sides[:2])
+        for subject, other in pairs:
+            if subject in tested - trained and other in trained:
+                yield Finding(
+                    "warn",
+                    "same_subject",
+                    f"Subject {subject} is tested by a model trained on {other}, and the two may be one person.",
+                    "If they are, that part of the score is not for a new person.",
+                    "`myodb check` gives the evidence. If it holds, give them one name.",
+                )
+                return
 
 
 def _copies(leaks: Leaks, noun: str) -> Iterator[Finding]:

@@ -11,7 +11,7 @@ from ...schemas.errors import MyodbError, UsageError, suggest
 from ...schemas.recording import Recording
 from ...schemas.wording import named
 from ...warehouse.api import Warehouse
-from .engine import AnswerSheet
+from .answer_sheet import AnswerSheet
 from .examples import Examples
 from .holdout.plan import UNTESTED
 from .store import StoredRun, open_run

@@ -11,6 +11,7 @@ from myodb.tasks.experiments.run import train_run
 from myodb.tasks.ingest import ingest_path, store_recordings
 from myodb.tasks.simulation.studies import RIGS, SIDE_EFFECTS, SOUND, simulate_study
 from myodb.warehouse.api import Warehouse
+from myodb.warehouse.writer import transaction
 
 PLAIN = {
     **{"rate_hz": 200, "channels": 4, "classes": 3, "people": 4, "repetitions": 5, "hold_out": "people"},
@@ -104,6 +105,16 @@ def test_a_waveform_that_recurs_is_no_leak(judged):
             tones = np.sin(2 * np.pi * (11 + 7 * len(segment.label)) * time + np.arange(4)) + np.exp(-3 * time)
             recording.main.samples[segment.start_sample : segment.stop_sample] += 40 * tones
     assert "leak" not in judged(study)["causes"]
+
+
+def test_one_person_under_two_names_is_named_if_the_sides_part_them(wh):
+    study = plain(SOUND, people=5)
+    store_recordings(wh, "study", study.recordings)
+    with transaction(wh.root) as change:
+        change.insert("alike_subjects", "study", [{"subject": "p0", "other_subject": "p1", "closeness": 5.0}])
+    for tested, causes in (("'p0', 'p2', 'p3', 'p4'", "same_subject"), ("'p0', 'p1', 'p2', 'p3'", "")):
+        run = train_run(wh, "study", load_recipe("lda", [*study.overrides, f"evaluation.test=subject in ({tested})"]))
+        assert wh.sql("SELECT causes FROM runs WHERE run_id = ?", [run]).item() == causes
 
 
 def test_three_people_are_too_few_groups_and_no_worse(judged):
