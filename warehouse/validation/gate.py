@@ -35,7 +35,7 @@ def require_valid(change: Change) -> None:
                 details.append(f"in {name}, {result.rule.text} ({Breach.of(result, frame).among(frame.height)})")
     if broken:
         raise InvalidRows(f"Nothing was stored, because rows break these rules: {'; '.join(details)}.", broken)
-    change.validated |= staged
+    change.validated |= staged & contracts().keys()
 
 
 @dataclass(frozen=True)
