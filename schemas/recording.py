@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .errors import MyodbError, suggest
+from .scale import Scale
 
 Kind = Literal["emg", "audio", "angle", "marker", "other"]
 SignalKind = Literal["raw", "rectified", "envelope"]
@@ -73,6 +74,9 @@ class Stream:
         device or corpus, or `given` by the user.
     timestamps: (time,) seconds, where the file has true sample times.
     counter: (time,) the device's packet counter, where it has one.
+    scales: for each channel, how the file's integer counts became these samples. The warehouse then stores the counts.
+
+    While a large file is ingested or inspected, the three arrays may be `LongArray`s.
     """
 
     name: str
@@ -82,6 +86,7 @@ class Stream:
     rate_origin: RateOrigin = "stated"
     timestamps: np.ndarray | None = None
     counter: np.ndarray | None = None
+    scales: list[Scale] | None = field(default=None, compare=False, repr=False)
 
     @property
     def n_samples(self) -> int:

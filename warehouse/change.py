@@ -74,7 +74,7 @@ class Change:
         """Delete recordings and every row derived from them."""
         self.deleted_recordings.setdefault(corpus, []).extend(recording_ids)
 
-    def add_array(self, table: str, corpus: str, values: np.ndarray, axis: int = 0) -> str:
+    def add_array(self, table: str, corpus: str, values: np.ndarray, axis: int = 0, holds_counts: bool = False) -> str:
         """Stage a Zarr array to be sliced along `axis`, and give its name.
 
         It is kept for as long as a row of `table` holds that name in a column whose name ends in `_array`.
@@ -83,7 +83,8 @@ class Change:
 
         name = f"{unique_name()}.zarr"
         write_array(self.staging / name, values, axis)
-        self._add_folder(name, corpus, table=table, shape=list(values.shape), dtype=values.dtype.name)
+        shape, dtype = list(values.shape), values.dtype.name
+        self._add_folder(name, corpus, table=table, shape=shape, dtype=dtype, holds_counts=holds_counts)
         return name
 
     def add_artifact(self, corpus: str, label: str, folder: Path) -> None:

@@ -1,12 +1,15 @@
 """Keeps the number of files low, however small the commits, and gives back the room of deleted samples."""
 
 from collections import Counter, defaultdict
+from typing import Any
+
+import polars as pl
 
 from ..schemas.tables.core import STREAMS
 from .change import Change
 from .draft import Draft
 from .manifest import Folder, Part
-from .packs import ROLES, pack
+from .packs import ROLES, Member, pack
 from .parts import read_parts
 
 SMALL_PART_BYTES = 8 << 20
@@ -40,32 +43,40 @@ def _repack_signals(draft: Draft, repacked: Change, corpus: str, least_alive: fl
     small = [array for array in arrays if array.size < SMALL_ARRAY_BYTES]
     if len(small) <= MOST_SMALL_ARRAYS and ("streams", corpus) not in draft.thinned:
         return
-    from .arrays import open_array, read_span
-
-    rows = draft.rows("streams", corpus).to_dicts()
-    users = defaultdict(list)
-    for row in rows:
-        for role in ROLES:
-            users[row[f"{role}_array"]].append((role, row))
-    kind = {array.name: (users[array.name][0][0], array.dtype, _shape(array)[0]) for array in arrays}
+    streams = STREAMS.frame(draft.rows("streams", corpus))
+    roles, alive = {}, {}
+    for role in ROLES:
+        for name, n_samples in streams.group_by(f"{role}_array").agg(pl.sum("n_samples")).iter_rows():
+            roles[name], alive[name] = role, n_samples
+    kind = {array.name: (roles[array.name], array.dtype, _shape(array)[0], array.holds_counts) for array in arrays}
     crowds = Counter(kind[array.name] for array in small)
     groups: dict[object, list[Folder]] = defaultdict(list)
     for array in arrays:
-        if array in small and crowds[kind[array.name]] > MOST_SMALL_ARRAYS:
+        if array.size < SMALL_ARRAY_BYTES and crowds[kind[array.name]] > MOST_SMALL_ARRAYS:
             groups[kind[array.name]].append(array)
-        elif sum(row["n_samples"] for _, row in users[array.name]) < least_alive * _shape(array)[1]:
+        elif alive[array.name] < least_alive * _shape(array)[1]:
             groups[array.name].append(array)
+    if not groups:
+        return
+    names = [array.name for group in groups.values() for array in group]
+    moves = pl.any_horizontal(pl.col(f"{role}_array").is_in(names) for role in ROLES).fill_null(False)
+    rows = streams.filter(moves).to_dicts()
     for group in groups.values():
-        members = []
+        role = roles[group[0].name]
+        members = [member for array in group for member in _members(draft, array, role, rows)]
+        pack(repacked, corpus, role, members, group[0].holds_counts)
         for array in group:
-            values = read_span(draft.root, open_array(draft.root, array), ...)
-            for role, row in users[array.name]:
-                members.append((row, values[:, row[f"{role}_offset"] :][:, : row["n_samples"]]))
             draft.manifest.folders.remove(array)
-        pack(repacked, corpus, kind[group[0].name][0], members)
-    if groups:
-        draft.adopt(repacked)
-        draft.swap(draft.manifest.parts_of("streams", corpus), STREAMS.frame(rows))
+    draft.adopt(repacked)
+    draft.swap(draft.manifest.parts_of("streams", corpus), pl.concat([streams.filter(~moves), STREAMS.frame(rows)]))
+
+
+def _members(draft: Draft, array: Folder, role: str, rows: list[dict[str, Any]]) -> list[Member]:
+    from .arrays import open_array, read_span
+
+    values = read_span(draft.root, open_array(draft.root, array), ...)
+    users = [row for row in rows if row[f"{role}_array"] == array.name]
+    return [(row, values[:, row[f"{role}_offset"] :][:, : row["n_samples"]]) for row in users]
 
 
 def _shape(array: Folder) -> list[int]:

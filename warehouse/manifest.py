@@ -8,6 +8,8 @@ from typing import Any
 from ..schemas.errors import MyodbError
 
 FORMAT_VERSION = 1
+# A reader of version 1 would take stored counts for values, so a warehouse has this version while it holds any.
+COUNTS_FORMAT_VERSION = 2
 
 MANIFEST = "manifest.json"
 TABLES = "tables"
@@ -37,7 +39,10 @@ class Part:
 
 @dataclass(frozen=True)
 class Folder:
-    """A Zarr array, alive while a row of `table` names it; or, with no table, an artifact found by its `label`."""
+    """A Zarr array, alive while a row of `table` names it; or, with no table, an artifact found by its `label`.
+
+    holds_counts: its integers are samples only after the `scales` of their rows in `streams`.
+    """
 
     name: str
     corpus: str
@@ -47,6 +52,7 @@ class Folder:
     shape: list[int] | None = None
     dtype: str | None = None
     label: str | None = None
+    holds_counts: bool = False
 
     @property
     def path(self) -> str:
@@ -67,9 +73,19 @@ class Manifest:
     def entries(self) -> list[Part | Folder]:
         return [*self.parts, *self.folders]
 
+    @property
+    def format_version(self) -> int:
+        """The lowest that describes it, so that older releases open all that they can read."""
+        return COUNTS_FORMAT_VERSION if any(folder.holds_counts for folder in self.folders) else FORMAT_VERSION
+
     def encode(self) -> bytes:
-        header = {"format": "myodb", "format_version": FORMAT_VERSION}
-        return json.dumps(header | vars(self), default=vars, indent=1).encode()
+        header = {"format": "myodb", "format_version": self.format_version}
+        return json.dumps(header | vars(self), default=_fields, indent=1).encode()
+
+
+def _fields(entry: Part | Folder) -> dict[str, Any]:
+    """Version 1 allows no field that it does not know."""
+    return {name: value for name, value in vars(entry).items() if name != "holds_counts" or value}
 
 
 def snapshot_path(root: Path, commit: int) -> Path:
@@ -97,10 +113,10 @@ def read_manifest_file(path: Path) -> Manifest:
         fields: dict[str, Any] = json.loads(path.read_bytes())
         if fields["format"] != "myodb":
             raise ValueError(fields["format"])
-        if fields["format_version"] > FORMAT_VERSION:
+        if fields["format_version"] > COUNTS_FORMAT_VERSION:
             raise MyodbError(
                 f"{path.parent} has format version {fields['format_version']}, and this myodb reads up to "
-                f"{FORMAT_VERSION}. Upgrade myodb. Nothing was changed."
+                f"{COUNTS_FORMAT_VERSION}. Upgrade myodb. Nothing was changed."
             )
         parts = [Part(**part) for part in fields["parts"]]
         folders = [Folder(**folder) for folder in fields["folders"]]

@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
+from ..schemas.long_array import blocks, columns_of
 from ..schemas.recording import Recording, Segment, segment_id
 from ..schemas.tables.core import CHANNELS, SEGMENTS
 
@@ -39,9 +40,9 @@ def content_hash(recording: Recording) -> str:
         channels = [tuple(channel) for channel in stream.channels]
         rate = f"{stream.sample_rate_hz} {stream.rate_origin}"
         digest.update(f"{stream.name} {rate} {channels} {stream.samples.dtype.str}".encode())
-        for values in (*stream.samples.T, stream.timestamps, stream.counter):
-            if values is not None:
-                digest.update(np.ascontiguousarray(values).data)
+        for values in (*columns_of(stream.samples), stream.timestamps, stream.counter):
+            for block in () if values is None else blocks(values):
+                digest.update(np.ascontiguousarray(block).data)
     return digest.hexdigest()[:32]
 
 

@@ -9,8 +9,9 @@ import polars as pl
 
 from ..schemas.errors import MyodbError, suggest
 from ..schemas.recording import Channel, Recording, Segment, Stream
+from ..schemas.scale import to_values
 from .arrays import read_span
-from .packs import ROLES
+from .packs import ROLES, scales_in
 from .rows import METADATA
 from .snapshot import Snapshot
 
@@ -118,6 +119,9 @@ def _bounded_groups(recordings: list[list[Row]]) -> Iterator[list[list[Row]]]:
 
 def _load(snapshot: Snapshot, rows: list[Row]) -> list[Stream]:
     samples, timestamps, counters = (read_blocks(snapshot, rows, role) for role in ROLES)
+    for index, row in enumerate(rows):
+        if scales := scales_in(row):
+            samples[index] = to_values(samples[index], scales)
     return [
         Stream(
             row["stream"],

@@ -146,6 +146,7 @@ STREAMS = Table(
         Column("timestamps_offset", "int", "The stream's first position in it."),
         Column("counter_array", "text", "The (1, time) array of packet counters."),
         Column("counter_offset", "int", "The stream's first position in it."),
+        Column("scales", "text", "Where the array of samples holds counts: each channel's `Scale`, as JSON."),
     ),
     derived_from=("recording_id",),
     internal=True,

@@ -1,16 +1,20 @@
 """One source read for ingest: skipped if its bytes are known, and refused rather than raised if it is bad."""
 
+import errno
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from ...schemas.errors import RefusedFile
 from ...schemas.recording import Recording
 from ...schemas.settings import CorpusSettings
 from ..reading import read_source
+from ..reading.read import is_large, stream_source
 from ..reading.source import STRAY, Issue, Reading, Source
 from .faults import is_passing, will_retry
 from .fingerprints import Stat, hash_source, stat_source
 
 LARGEST_HASHED_FIRST = 256 << 20
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT)  # For a large file's scratch copy: no fault of the file's.
 
 
 @dataclass
@@ -37,7 +41,9 @@ class Taken:
         self.reading = Reading(None, issues=[Issue("error", code, message)])
 
 
-def take(source: Source, stat: Stat, settings: CorpusSettings, reading: str, known_bytes: str | None) -> Taken | None:
+def take(
+    source: Source, stat: Stat, settings: CorpusSettings, reading: str, known_bytes: str | None, scratch: Path
+) -> Taken | None:
     """None if the file changed since `stat`: it is still being written, and is left for the next run."""
     taken = Taken(source, source.relative, stat.hash)
     # Hashing first would delay the refusal of an oversized file, and block for ever on a pipe.
@@ -46,7 +52,9 @@ def take(source: Source, stat: Stat, settings: CorpusSettings, reading: str, kno
         if hash_first:
             taken.sha256, taken.bytes_hash = hash_source(source, reading)
         if taken.bytes_hash != known_bytes:
-            taken.reading = read_source(source, settings)
+            taken.reading = (
+                stream_source(source, settings, scratch) if is_large(source) else read_source(source, settings)
+            )
             if not hash_first and source.format != STRAY:
                 taken.sha256, taken.bytes_hash = hash_source(source, reading)
             for recording in taken.recordings:
@@ -54,7 +62,7 @@ def take(source: Source, stat: Stat, settings: CorpusSettings, reading: str, kno
     except RefusedFile as refusal:
         taken.refuse(refusal.code, refusal.message)
     except OSError as error:
-        if is_passing(error) and will_retry.get():
+        if error.errno in _NO_ROOM or (is_passing(error) and will_retry.get()):
             raise
         taken.refuse("unreadable", f"{taken.path}: {error.strerror}. Check the file's permissions and its disk.")
         taken.stat_hash = None  # Try it again next time.

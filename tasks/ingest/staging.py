@@ -3,23 +3,31 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import polars as pl
 
 from ...schemas.recording import Recording
 from ...schemas.settings import CorpusSettings
+from ...schemas.tables.core import RECORDINGS
 from ...warehouse.api import Warehouse
 from ...warehouse.change import Change
 from ...warehouse.packs import stage_signals
 from ...warehouse.rows import channel_rows, recording_row, segment_rows
 from ...warehouse.validation.gate import InvalidRows, require_valid
 from ..reading import SIMULATED_MARKER
-from ..reading.source import Reading, Source
+from ..reading.source import Reading, Source, relative_to
 from .fingerprints import Stat, reading_fingerprint
 from .reading import Taken, take
 
 Row = dict[str, Any]
+
+_SOURCES = "FROM sources WHERE corpus = $corpus AND source_path IN (SELECT unnest($paths::VARCHAR[]))"
+_RECORDINGS = """
+    SELECT recording_id, source_path, content_hash FROM recordings WHERE corpus = $corpus
+    AND (source_path IN (SELECT unnest($paths::VARCHAR[])) OR recording_id IN (SELECT unnest($ids::VARCHAR[])))
+"""
 
 
 def corpus_row(root: Path, settings: CorpusSettings) -> Row:
@@ -41,13 +49,56 @@ def ingest_batch(
     change: Change,
 ) -> None:
     """A refused file leaves whatever it gave before in place."""
-    known = {row["source_path"]: row for row in wh.table("sources", corpus).iter_rows(named=True)}
-    stored = wh.table("recordings", corpus, ["recording_id", "source_path", "content_hash"])
-    sound = {path: row["bytes_hash"] for path, row in known.items() if not row["refused"]}
-    reading = reading_fingerprint(settings)
-    attempts = (take(source, stat, settings, reading, sound.get(source.relative)) for source, stat in sources)
-    batch = [taken for taken in attempts if taken]
-    _refuse_clashes(corpus, root, batch, known, stored)
+    with TemporaryDirectory(dir=change.staging) as scratch:  # Beside the warehouse: /tmp may lie in memory.
+        paths = [source.relative for source, _ in sources]
+        known = _known_sources(wh, corpus, paths + _paths_from_other_roots(wh, corpus, root, sources))
+        sound = {path: row["bytes_hash"] for path, row in known.items() if not row["refused"]}
+        reading = reading_fingerprint(settings)
+        attempts = (
+            take(source, stat, settings, reading, sound.get(source.relative), Path(scratch)) for source, stat in sources
+        )
+        batch = [taken for taken in attempts if taken]
+        _stage_batch(wh, change, corpus, root, batch, known)
+    if wh.snapshot.manifest.parts_of("recordings", corpus) or any(taken.recordings for taken in batch):
+        change.replace("corpora", corpus, [corpus_row(root, settings)])
+
+
+def _known_sources(wh: Warehouse, corpus: str, paths: list[str]) -> dict[str, Row]:
+    if not (paths and wh.snapshot.manifest.parts_of("sources", corpus)):
+        return {}
+    rows = wh.sql(_SOURCES, {"corpus": corpus, "paths": paths})
+    return {row["source_path"]: row for row in rows.iter_rows(named=True)}
+
+
+def _paths_from_other_roots(
+    wh: Warehouse, corpus: str, root: Path, sources: Sequence[tuple[Source, Stat]]
+) -> list[str]:
+    """What these files would be called, had they been read from another of the corpus's folders."""
+    if not wh.snapshot.manifest.parts_of("sources", corpus):
+        return []
+    others = wh.sql("SELECT DISTINCT root FROM sources WHERE corpus = ? AND root <> ?", [corpus, str(root)])["root"]
+    return [
+        relative_to(other, source.path)
+        for other in map(Path, others)
+        for source, _ in sources
+        if source.path.is_relative_to(other)
+    ]
+
+
+def _stored_recordings(wh: Warehouse, corpus: str, paths: list[str], ids: list[str]) -> pl.DataFrame:
+    """Those that came from these paths or have these ids."""
+    if not wh.snapshot.manifest.parts_of("recordings", corpus):
+        return RECORDINGS.frame()
+    return wh.sql(_RECORDINGS, {"corpus": corpus, "paths": paths, "ids": ids})
+
+
+def _stage_batch(
+    wh: Warehouse, change: Change, corpus: str, root: Path, batch: list[Taken], known: dict[str, Row]
+) -> None:
+    ids = [recording.recording_id for taken in batch for recording in taken.recordings]
+    stored = _stored_recordings(wh, corpus, [*known, *(taken.path for taken in batch)], ids)
+    rivals = _known_sources(wh, corpus, list(set(stored["source_path"]) - known.keys()))
+    _refuse_clashes(corpus, root, batch, known | rivals, stored)
     while True:
         _stage_recordings(change, corpus, [t for t in batch if t.reading and not t.refused], stored)
         try:
@@ -57,8 +108,6 @@ def ingest_batch(
             _refuse_invalid(batch, invalid)
             change.clear()
     _stage_sources(change, corpus, root, batch, known)
-    if stored.height or any(taken.recordings for taken in batch):
-        change.replace("corpora", corpus, [corpus_row(root, settings)])
 
 
 def _refuse_clashes(corpus: str, root: Path, batch: list[Taken], known: dict[str, Row], stored: pl.DataFrame) -> None:
@@ -113,8 +162,9 @@ def _stage_recordings(change: Change, corpus: str, accepted: list[Taken], stored
     before = stored.filter(pl.col("source_path").is_in(paths))["recording_id"]
     if outdated := (set(before) | {recording.recording_id for recording in fresh}) - same.keys():
         change.delete_recordings(corpus, outdated)
-    if rows:
+    if same:
         change.depends_on(corpus, same)
+    if rows:
         change.replace("recordings", corpus, rows, recording_id=list(same))
         _stage_contents(change, corpus, fresh)
 

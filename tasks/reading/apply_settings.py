@@ -104,6 +104,7 @@ def _drop_channels(file: SourceFile, recording: Recording) -> None:
     for stream in recording.streams:
         kept = [i for i, channel in enumerate(stream.channels) if words(channel.name) not in unwanted]
         stream.samples, stream.channels = stream.samples[:, kept], [stream.channels[i] for i in kept]
+        stream.scales = stream.scales and [stream.scales[i] for i in kept]
     if not recording.main.channels:
         raise file.refusal("no_channels", "`drop` leaves no channel in the main stream. Keep at least one.")
     recording.streams = [stream for stream in recording.streams if stream.channels]

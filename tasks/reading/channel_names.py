@@ -4,10 +4,11 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from ...schemas.long_array import columns_of
 from ...schemas.recording import Channel, Kind
 from .kinds.decision import Column, decide
 from .kinds.units import is_common_unit, kind_of_unit
@@ -65,7 +66,7 @@ def describe_channels(
     samples: (time, channel), or a list with a (time,) array for each column where their lengths differ.
     """
     nothing = [None] * len(names)
-    by_column = samples.T if isinstance(samples, np.ndarray) else samples
+    by_column = columns_of(cast(np.ndarray, samples)) if hasattr(samples, "shape") else samples
     evidence = zip(
         names, units, nothing if types is None else types, nothing if by_column is None else by_column, strict=True
     )

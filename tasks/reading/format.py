@@ -62,6 +62,7 @@ class Format:
     isolated: `read` runs in a helper process with limits, for a library that may crash or hang on bad bytes. Any
         exception in it becomes a refusal.
     libraries: what the helper imports before the limits start to count, since a first import can take seconds.
+    streams: `read` keeps a large file's samples out of memory when `file.scratch` is set; see schemas/long_array.py.
     """
 
     name: str
@@ -71,3 +72,4 @@ class Format:
     order: int = Order.HEADER
     isolated: bool = False
     libraries: tuple[str, ...] = ()
+    streams: bool = False

@@ -87,7 +87,7 @@ def read_isolated(
     read: Callable[[SourceFile], Result], file: SourceFile, format_name: str, libraries: tuple[str, ...] = ()
 ) -> Result:
     """`read` is a module's own function. `libraries` are imported before the limits start to count."""
-    size = len(file.content) + sum(path.stat().st_size for path in file.source.companions if path.is_file())
+    size = file.size + sum(path.stat().st_size for path in file.source.companions if path.is_file())
     request = _Request(read, libraries, file, limits.reader_memory_bytes(size), limits.reader_cpu_seconds(size))
     helper = _idle_helper() or _Helper()
     try:

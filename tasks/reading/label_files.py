@@ -2,6 +2,7 @@
 
 import math
 import re
+from bisect import bisect_left
 from pathlib import Path
 from typing import NamedTuple
 
@@ -111,10 +112,10 @@ def _sample_at(stream: Stream, seconds: float) -> int:
     seconds = min(max(seconds, -1.0), stream.duration_s + 1)
     if stream.timestamps is None or seconds < 0:
         return round(seconds * stream.sample_rate_hz)
-    times = stream.timestamps - stream.timestamps[0]
-    if seconds > times[-1]:
-        return len(times) - 1 + round((seconds - times[-1]) * stream.sample_rate_hz)
-    return int(np.searchsorted(times, seconds - 0.5 / stream.sample_rate_hz))
+    times, start = stream.timestamps, stream.timestamps[0]
+    if seconds > times[-1] - start:
+        return len(times) - 1 + round((seconds - (times[-1] - start)) * stream.sample_rate_hz)
+    return bisect_left(range(len(times)), seconds - 0.5 / stream.sample_rate_hz, key=lambda row: times[row] - start)
 
 
 def _read_textgrid(file: SourceFile) -> list[Interval]:

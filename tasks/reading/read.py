@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...schemas.errors import UsageError
+from ...schemas.errors import RefusedFile, UsageError
+from ...schemas.long_array import TooLongToLoad, as_long, blocks, columns_of, joined, side_by_side
 from ...schemas.recording import Recording
+from ...schemas.scale import same_bits
 from ...schemas.settings import CorpusSettings
 from . import limits
 from .apply_settings import apply_settings
@@ -15,21 +17,70 @@ from .format import Format
 from .isolation import read_isolated
 from .registry import detect_format, format_named
 from .source import STRAY, Reading, Source
-from .source_file import SourceFile
+from .source_file import NeedsWholeFile, SourceFile
+
+_DETECTED_FROM_BYTES = 2 << 20  # No format is told apart by anything that lies further in.
 
 
 def read_source(source: Source, settings: CorpusSettings) -> Reading:
     """The source's recordings with the settings applied. Raises RefusedFile with the cause and the remedy."""
-    reading = Reading(None)
-    file = SourceFile(source, settings, reading)
+    file = SourceFile(source, settings, Reading(None))
     if source.format == STRAY:
         if "companion" not in source.context:
             file.note("passed_over", f"{source.context.get('reason', 'is not a recording')}; passed over.")
-        return reading
+        return file.reading
     if not file.content:
         raise file.refusal("empty", "is empty. Copy it again, or remove it.")
     name = source.format or settings.format
-    chosen = format_named(name) if name else detect_format(file)
+    return _read_as(file, format_named(name) if name else detect_format(file))
+
+
+def is_large(source: Source) -> bool:
+    """Whether `stream_source` is worth its cost."""
+    try:
+        size = sum(path.stat().st_size for path in (source.path, *source.companions))
+    except OSError:  # Reading it gives the cause.
+        return False
+    return size >= limits.STREAMED_FROM_BYTES and source.format != STRAY
+
+
+def stream_source(source: Source, settings: CorpusSettings, scratch: Path) -> Reading:
+    """As `read_source`, but if the format streams, the arrays are `LongArray`s that last as long as `scratch`."""
+    file = SourceFile(source, settings, Reading(None), scratch=scratch)
+    chosen = _streaming_format(file)
+    if chosen is None:
+        return read_source(source, settings)
+    try:
+        return _read_as(file, chosen)
+    except NeedsWholeFile as cause:
+        if file.size > limits.MAX_FILE_BYTES:
+            most = limits.MAX_FILE_BYTES / limits.GIB
+            raise file.refusal(
+                "too_large", f"must be read whole, since it {cause}, and is over the limit of {most:g} GiB. Split it."
+            ) from None
+    except TooLongToLoad:
+        raise file.refusal(
+            "too_large", "is too long for a step that needs all its samples at once, such as segmentation. Split it."
+        ) from None
+    return read_source(source, settings)
+
+
+def _streaming_format(file: SourceFile) -> Format | None:
+    """The file's format if that streams, going by its first bytes."""
+    name = file.source.format or file.settings.format
+    if name:
+        chosen = format_named(name)
+    else:
+        start = file.start(_DETECTED_FROM_BYTES)
+        try:
+            chosen = detect_format(file.holding(start))
+        except RefusedFile:
+            return None
+    return chosen if chosen.streams and file.size else None
+
+
+def _read_as(file: SourceFile, chosen: Format) -> Reading:
+    reading = file.reading
     reading.format = chosen.name
     with np.errstate(all="ignore"):  # Files may hold infinities and huge values; they are reported below.
         _read(file, chosen)
@@ -64,9 +115,18 @@ def read_path(path: Path, settings: CorpusSettings, only: Path | None = None) ->
 
 def _count_missing(file: SourceFile, recording: Recording) -> None:
     for stream in recording.streams:
-        if stream.samples.dtype.kind != "f" or (finite := np.isfinite(stream.samples)).all():
+        if stream.samples.dtype.kind != "f" or all(np.isfinite(block).all() for block in blocks(stream.samples)):
             continue
-        stream.samples = np.where(finite, stream.samples, np.nan)
-        counts = zip(stream.channels, (~finite).sum(axis=0), strict=True)
+        missing = np.sum([(~np.isfinite(block)).sum(axis=0) for block in blocks(stream.samples)], axis=0)
+        if as_long(stream.samples) is None:
+            stream.samples = _with_plain_nan(stream.samples)
+        elif not all(same_bits(block, _with_plain_nan(block)) for block in blocks(stream.samples)):
+            columns = columns_of(stream.samples)
+            stream.samples = side_by_side([joined(column, map(_with_plain_nan, blocks(column))) for column in columns])
+        counts = zip(stream.channels, missing, strict=True)
         listed = ", ".join(f"{count:,} in {channel.name}" for channel, count in counts if count)
         file.warn("missing_samples", f"missing or infinite samples are kept as NaN: {listed}.")
+
+
+def _with_plain_nan(values: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(values), values, np.nan)

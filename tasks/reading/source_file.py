@@ -2,22 +2,27 @@
 
 import errno
 import io
+import os
 import re
 import stat
 import unicodedata
+import uuid
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from isal import isal_zlib  # Three times as fast as zlib.
 
-from ...schemas.errors import RefusedFile
+from ...schemas.errors import MyodbError, RefusedFile
 from ...schemas.path_pattern import match_pattern
 from ...schemas.settings import CorpusSettings
 from . import limits
 from .source import Issue, Reading, Source, relative_to
-from .text.decoding import NotText, to_utf8
+from .text.decoding import LEGACY_ENCODING, NotText, to_utf8
 
 HEAD_BYTES = 4096
 _GZIP_FRAMING = 31
+_UNPACKED_AT_ONCE = 32 << 20
 _LASTING_FAULTS = (errno.ENOENT, errno.EACCES, errno.EPERM, errno.ELOOP)
 _EXTENSIONS = re.compile(r"(?<=[^/])(\.[a-z][a-z0-9]{0,7})?(\.gz)?$", re.IGNORECASE)
 
@@ -27,10 +32,27 @@ def without_extensions(name: str) -> str:
     return _EXTENSIONS.sub("", name, count=1) if "." in name else name
 
 
-class SourceFile:
-    """The one way in for every reader. Messages open with the file's path from the corpus's root."""
+class NeedsWholeFile(MyodbError):
+    """Raised while streaming, for a file that blocks would not read alike. The message completes "it ..."."""
 
-    def __init__(self, source: Source, settings: CorpusSettings, reading: Reading, path: Path | None = None) -> None:
+
+class SourceFile:
+    """The one way in for every reader. Messages open with the file's path from the corpus's root.
+
+    scratch: set if the file is to be streamed: a folder for `spill`. `size`, `open`, `start` and `blocks` then leave
+        the bytes on disk.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        settings: CorpusSettings,
+        reading: Reading,
+        path: Path | None = None,
+        scratch: Path | None = None,
+    ) -> None:
+        self.scratch = scratch
+        self._plain_path: Path | None = None
         self.source = source
         self.settings = settings
         self.reading = reading
@@ -48,7 +70,13 @@ class SourceFile:
         return cls(Source(root, path), CorpusSettings(), Reading(None))
 
     def companion(self, path: Path) -> "SourceFile":
-        return SourceFile(self.source, self.settings, self.reading, path)
+        return SourceFile(self.source, self.settings, self.reading, path, self.scratch)
+
+    def holding(self, content: bytes) -> "SourceFile":
+        """A stand-in with other bytes, such as only the first. Its warnings go nowhere."""
+        file = SourceFile(self.source, self.settings, Reading(None), self.path)
+        file._content = content
+        return file
 
     @property
     def stem(self) -> str:
@@ -66,10 +94,53 @@ class SourceFile:
         """The file's bytes, after gzip. May be empty."""
         if self._content is None:
             raw = self._read()
-            may_be_bare = self.path.suffix == ".adc" or (self.settings.dtype and self.path.suffix.lower() != ".gz")
-            is_gzip = raw.startswith(b"\x1f\x8b\x08") and not may_be_bare  # Bare samples may start with any bytes.
-            self._content = self._gunzip(raw) if is_gzip else raw
+            self._content = b"".join(self._gunzip([raw], len(raw))) if self._is_gzip(raw) else raw
         return self._content
+
+    def _is_gzip(self, start: bytes) -> bool:
+        may_be_bare = self.path.suffix == ".adc" or (self.settings.dtype and self.path.suffix.lower() != ".gz")
+        return start.startswith(b"\x1f\x8b\x08") and not may_be_bare  # Bare samples may start with any bytes.
+
+    def open(self) -> BinaryIO:
+        """`content` as a file."""
+        if self.scratch is None or self._content is not None:
+            return io.BytesIO(self.content)
+        if not (self.path.is_file() and os.access(self.path, os.R_OK)):
+            return io.BytesIO(self.content)  # It refuses the file, with the cause.
+        if self._plain_path is None:
+            self._plain_path = self._unpacked_into(self.scratch)
+        return self._plain_path.open("rb")
+
+    def _unpacked_into(self, folder: Path) -> Path:
+        with self.path.open("rb") as packed:
+            if not self._is_gzip(packed.peek(3)):
+                return self.path
+            path = folder / uuid.uuid4().hex
+            pieces = iter(lambda: packed.read(limits.BLOCK_BYTES), b"")
+            with path.open("wb") as plain:
+                plain.writelines(self._gunzip(pieces, self.path.stat().st_size))
+            return path
+
+    @property
+    def size(self) -> int:
+        """The length of `content`."""
+        if self.scratch is None:
+            return len(self.content)
+        if self._plain_path is not None:
+            return self._plain_path.stat().st_size
+        with self.open() as stream:
+            return stream.seek(0, io.SEEK_END)
+
+    def start(self, n_bytes: int) -> bytes:
+        with self.open() as stream:
+            return stream.read(n_bytes)
+
+    def blocks(self, first: int = 0, unit: int = 1) -> Iterator[bytes]:
+        """`content` from byte `first` on, in whole units of `unit` bytes. A part of a unit at the end is left out."""
+        with self.open() as stream:
+            stream.seek(first)
+            while len(block := stream.read(max(1, limits.BLOCK_BYTES // unit) * unit)) >= unit:
+                yield block[: len(block) - len(block) % unit]
 
     @property
     def text(self) -> bytes:
@@ -80,8 +151,11 @@ class SourceFile:
             except NotText as error:
                 raise self.refusal("not_text", str(error)) from None
             if guessed:
-                self.warn("encoding_assumed", f"is not UTF-8; read as {guessed}. If names look wrong, set `encoding`.")
+                self.report_guessed_encoding()
         return self._text
+
+    def report_guessed_encoding(self) -> None:
+        self.warn("encoding_assumed", f"is not UTF-8; read as {LEGACY_ENCODING}. If names look wrong, set `encoding`.")
 
     @property
     def head(self) -> bytes:
@@ -110,7 +184,7 @@ class SourceFile:
 
     def check_unpacked_size(self, n_bytes: int) -> None:
         """For what a header says that the file holds."""
-        most = limits.max_decompressed_bytes(len(self.content))
+        most = limits.max_decompressed_bytes(self.size, is_streamed=self.scratch is not None)
         if n_bytes > most:
             raise self.refusal(
                 "too_large",
@@ -143,22 +217,28 @@ class SourceFile:
                 ) from None
             raise self.refusal("unreadable", f"cannot be opened: {error.strerror}. Check the file.") from None
 
-    def _gunzip(self, raw: bytes) -> bytes:
-        most = limits.max_decompressed_bytes(len(raw))
-        members: list[bytes] = []
-        room = most + 1
-        while raw and room:  # Gzip files may be joined end to end, and padded with zeros.
-            unpacker = isal_zlib.decompressobj(_GZIP_FRAMING)
-            try:
-                members.append(unpacker.decompress(raw, room))
-            except isal_zlib.error as error:  # type: ignore[misc]  # Its stub declares an instance.
-                raise self.refusal("damaged", f"the gzip data is damaged ({error}). Copy the file again.") from None
-            room -= len(members[-1])
-            if room and not unpacker.eof:
-                raise self.refusal("truncated", "the gzip data is cut short. Copy the file again.")
-            raw = unpacker.unused_data.lstrip(b"\0")
-        if not room:
-            raise self.refusal(
-                "too_large", f"unpacks to over {most >> 20:,} MiB, the limit for its size. Unpack or split it yourself."
-            )
-        return b"".join(members)
+    def _gunzip(self, pieces: Iterable[bytes], packed_size: int) -> Iterator[bytes]:
+        """Gzip files may be joined end to end, and padded with zeros."""
+        most, size = limits.max_decompressed_bytes(packed_size, is_streamed=self.scratch is not None), 0
+        unpacker = isal_zlib.decompressobj(_GZIP_FRAMING)
+        for raw in pieces:
+            is_drained = False
+            while raw or not is_drained:
+                if unpacker.eof:
+                    raw = raw.lstrip(b"\0")
+                    if not raw:
+                        break
+                    unpacker = isal_zlib.decompressobj(_GZIP_FRAMING)
+                try:
+                    plain = unpacker.decompress(raw, _UNPACKED_AT_ONCE)
+                except isal_zlib.error as error:  # type: ignore[misc]  # Its stub declares an instance.
+                    raise self.refusal("damaged", f"the gzip data is damaged ({error}). Copy the file again.") from None
+                size += len(plain)
+                if size > most:
+                    cause = f"unpacks to over {most >> 20:,} MiB, the limit for its size. Unpack or split it yourself."
+                    raise self.refusal("too_large", cause)
+                yield plain
+                raw = unpacker.unused_data if unpacker.eof else unpacker.unconsumed_tail
+                is_drained = len(plain) < _UNPACKED_AT_ONCE
+        if not unpacker.eof:
+            raise self.refusal("truncated", "the gzip data is cut short. Copy the file again.")

@@ -3,16 +3,19 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from ...schemas.errors import RefusedFile
+from ...schemas.long_array import blocks
 from ...schemas.path_pattern import FIELDS
 from ...schemas.recording import Channel, Recording, Stream
 from ...schemas.settings import CorpusSettings
 from .channel_names import reason_for, words
-from .read import read_source
+from .read import is_large, read_source, stream_source
 from .source import Issue, Source
 
 
@@ -44,18 +47,23 @@ class Survey:
 def survey(sources: Iterable[Source], settings: CorpusSettings) -> Survey:
     found = Survey()
     for source in sources:
-        try:
-            reading = read_source(source, settings)
-        except RefusedFile as refusal:
-            found.issues.append(Issue("error", refusal.code, refusal.message))
-            continue
-        found.issues += reading.issues
-        for recording in reading.recordings:
-            found.formats[str(reading.format)] += 1
-            found.recordings.append(_describe(recording, settings))
-            for segment in recording.segments:
-                found.labels.setdefault(segment.tier, Counter())[segment.label] += 1
+        with TemporaryDirectory(prefix="myodb-") as scratch:
+            _add_source(found, source, settings, Path(scratch))
     return found
+
+
+def _add_source(found: Survey, source: Source, settings: CorpusSettings, scratch: Path) -> None:
+    try:
+        reading = stream_source(source, settings, scratch) if is_large(source) else read_source(source, settings)
+    except RefusedFile as refusal:
+        found.issues.append(Issue("error", refusal.code, refusal.message))
+        return
+    found.issues += reading.issues
+    for recording in reading.recordings:
+        found.formats[str(reading.format)] += 1
+        found.recordings.append(_describe(recording, settings))
+        for segment in recording.segments:
+            found.labels.setdefault(segment.tier, Counter())[segment.label] += 1
 
 
 def _describe(recording: Recording, settings: CorpusSettings) -> dict[str, Any]:
@@ -72,7 +80,9 @@ def _describe(recording: Recording, settings: CorpusSettings) -> dict[str, Any]:
 def _describe_channels(stream: Stream, settings: CorpusSettings) -> list[dict[str, Any]]:
     """The mean leaves out missing samples; a value that is missing is None."""
     with np.errstate(all="ignore"):
-        means = np.nansum(stream.samples, axis=0, dtype=np.float64) / np.isfinite(stream.samples).sum(axis=0)
+        sums = [(np.nansum(b, axis=0, dtype=np.float64), np.isfinite(b).sum(axis=0)) for b in blocks(stream.samples)]
+        totals, counts = np.sum(sums, axis=0)
+        means = totals / counts
     return [
         {
             **channel._asdict(),

@@ -1,10 +1,13 @@
 """Plain tables: which column is what, the rate, and what is ambiguous."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from myodb.tasks.reading.source_file import SourceFile
 from myodb.tasks.reading.text.table import _small_clean_table
 
 NOISE = np.random.default_rng(0).normal(0, 40, (200, 3)).round(3)
@@ -21,7 +24,8 @@ def names(stream):
 
 @given(st.lists(st.tuples(st.floats(allow_nan=False, allow_infinity=False), st.integers(-(2**53), 2**53)), min_size=1))
 def test_the_fast_path_gives_exactly_the_numbers_written(rows):
-    found = _small_clean_table(("a,b\n" + "".join(f"{a!r},{b}\n" for a, b in rows)).encode())
+    text = "a,b\n" + "".join(f"{a!r},{b}\n" for a, b in rows)
+    found = _small_clean_table(SourceFile.alone(Path(), Path("take.csv")).holding(text.encode()), None)
     assert list(zip(*found.columns, strict=True)) == rows
 
 

@@ -4,6 +4,7 @@ import math
 import unicodedata
 from typing import Any, get_args
 
+from ....schemas.long_array import columns_of
 from ....schemas.recording import Channel, Kind, RateOrigin, Stream
 from ..channel_names import describe_channels, explained, stated_kind, words
 from ..source_file import SourceFile
@@ -23,7 +24,7 @@ def apply_channel_table(sidecars: Sidecars, streams: list[Stream]) -> None:
     heading = "description" if sidecars.is_ours else "name"
     names = [row.get(heading, channel.name) for row, channel in zip(rows, found, strict=True)]
     units = [_unit(sidecars, channel, row) for row, channel in zip(rows, found, strict=True)]
-    samples = [column for stream in streams for column in stream.samples.T]
+    samples = [column for stream in streams for column in columns_of(stream.samples)]
     described = describe_channels(names, units, types=[row.get("type") for row in rows], samples=samples)
     channels = iter([_typed(channel, row, sidecars.is_ours) for channel, row in zip(described, rows, strict=True)])
     for stream in streams:

@@ -74,4 +74,5 @@ def _blank_out(table: Table, streams: list[Stream], gap: Interval) -> None:
     for stream in streams:
         names = [channel.name for channel in stream.channels]
         for span in place_intervals(table.file, [gap], stream, "export") if gap.label in names else ():
+            stream.samples = np.asarray(stream.samples)  # A LongArray cannot be written to.
             stream.samples[span.start_sample : span.stop_sample, names.index(gap.label)] = np.nan

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ....schemas.recording import MAIN_STREAM, Channel, Recording, Stream
+from ..blockwise import mapped
 from ..channel_names import describe_channels, explained, numbered
 from ..formats.delimited_time import Timing, read_timing
 from ..rates import Rate, choose_rate
@@ -70,7 +71,8 @@ def _continuous(
     timing = Timing()
     if found.time:
         is_needed = stated is None and file.settings.rate is None and assumed_hz is None
-        timing = read_timing(file, found.time.name, found.time.values.astype(np.float64), is_needed)
+        times = mapped(found.time.values, lambda block: block.astype(np.float64))
+        timing = read_timing(file, found.time.name, times, is_needed)
     rate = _rate(file, container, take.members[0], stated, timing.rate_hz, assumed_hz)
     agrees = timing.rate_hz is not None and math.isclose(timing.rate_hz, rate.hz, rel_tol=_AGREEMENT)
     if stated and timing.rate_hz and not agrees:

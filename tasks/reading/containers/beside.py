@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ....schemas.errors import suggest
+from ....schemas.long_array import hstack
 from ....schemas.recording import Channel, Recording, Segment, Stream
+from ..blockwise import every, where
 from ..channel_names import describe_channels, explained, stated_kind, unique
 from ..formats.delimited_columns import NONE, label_text
 from ..label_files import tier_for
@@ -109,8 +111,8 @@ def _holds_labels(array: Variable) -> bool:
     values = classes_of(array.values)
     if values.ndim > 1 or array.is_text:
         return values.ndim == 1
-    known = values[np.isfinite(values)]
-    return bool((known == known.round()).all()) if is_named_so else holds_classes(known)
+    known = where(values, np.isfinite)
+    return every(known, lambda block: block == block.round()) if is_named_so else holds_classes(known)
 
 
 def classes_of(values: np.ndarray) -> np.ndarray:
@@ -173,7 +175,7 @@ def _segments(file: SourceFile, label: Variable) -> list[Segment]:
 def _stream(file: SourceFile, container: Container, recording: Recording, arrays: list[Variable], hz: float) -> Stream:
     """Apart from the main stream, so that the EMG keeps its type of number."""
     main = recording.main
-    blocks = [array.values.reshape(len(array.values), -1) for array in arrays]
+    blocks = [along(array.values, len(array.values)) for array in arrays]
     file.check_channel_count(sum(block.shape[1] for block in blocks))
     names, units = [], []
     for array, block in zip(arrays, blocks, strict=True):
@@ -189,8 +191,8 @@ def _stream(file: SourceFile, container: Container, recording: Recording, arrays
         -1
     ]
     if is_on_its_clock:
-        return Stream(name, np.hstack(blocks), hz, channels, main.rate_origin, main.timestamps)
-    return Stream(name, np.hstack(blocks), hz, channels)
+        return Stream(name, hstack(blocks), hz, channels, main.rate_origin, main.timestamps)
+    return Stream(name, hstack(blocks), hz, channels)
 
 
 def never_emg(channel: Channel) -> Channel:

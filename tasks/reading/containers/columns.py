@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....schemas.long_array import TurnedArray, as_long, blocks, hstack, side_by_side
+from ..blockwise import differences, every, overlapping
 from ..channel_names import split_unit
+from ..segmentation.runs import runs
 from ..source_file import SourceFile
 from . import facts, roles
 from .choice import SPARE_SAMPLES, Take, listed
@@ -39,7 +42,9 @@ def channels_last(file: SourceFile, values: np.ndarray) -> np.ndarray:
     if named not in (first, second):
         named = min(first, second)
         file.note("axes_assumed", f"shape {values.shape} is read as {named} channel(s). --channels overrides it.")
-    return values.swapaxes(-1, -2) if first == named else values
+    if first != named:
+        return values
+    return values.T if values.ndim == 2 else values.swapaxes(-1, -2)
 
 
 def signal_columns(file: SourceFile, container: Container, take: Take) -> Columns:
@@ -63,11 +68,15 @@ def signal_columns(file: SourceFile, container: Container, take: Take) -> Column
     if not any(names):
         file.note("axes_assumed", f"the {len(names)} cells of {take.members[0].title} are read as channels.")
         names = facts.channel_names(container, take.members[0], len(names)) or names
-    return Columns(np.hstack(arrays), _or_numbered(names), units, [])
+    return Columns(hstack(arrays), _or_numbered(names), units, [])
 
 
 def along(values: np.ndarray, length: int) -> np.ndarray:
     """As (length, column). Further axes are flattened."""
+    if isinstance(values, TurnedArray) and len(values) != length:
+        return values.T
+    if as_long(values) is not None and len(values) == length:
+        return values if values.ndim == 2 else side_by_side([values])
     return np.moveaxis(values, values.shape.index(length), 0).reshape(length, -1)
 
 
@@ -117,9 +126,9 @@ def _other_columns(file: SourceFile, samples: np.ndarray, names: list[str]) -> d
         return found
     inner = samples[:, width // 2 if width > 2 else 1]
     if 0 not in found and settings.time_column is None and _only_rises(samples[:, 0]) and not _only_rises(inner):
-        found[0] = "counter" if (np.diff(samples[:, 0]) == 1).all() else "time"
+        found[0] = "counter" if every(differences(samples[:, 0]), lambda step: step == 1) else "time"
         file.note("column_assumed", f"column 1 is read as the {found[0]}, by its values.")
-    is_label = holds_classes(samples[:, -1]) and np.ptp(samples[:, -1]) > 0 and not holds_classes(samples[:, -2])
+    is_label = holds_classes(samples[:, -1]) and len(runs(samples[:, -1])) > 1 and not holds_classes(samples[:, -2])
     if width - 1 not in found and settings.label_column is None and is_label:
         found[width - 1] = "label"
         file.note("label_column_assumed", f"column {width} is read as labels. `--label-column none` undoes that.")
@@ -127,12 +136,12 @@ def _other_columns(file: SourceFile, samples: np.ndarray, names: list[str]) -> d
 
 
 def _only_rises(column: np.ndarray) -> bool:
-    return bool((column[1:] > column[:-1]).all())
+    return all((block[1:] > block[:-1]).all() for block in overlapping(blocks(column)))
 
 
 def holds_classes(column: np.ndarray) -> bool:
     """Small whole numbers that each last."""
-    changes = np.count_nonzero(column[1:] != column[:-1])
+    changes = sum(np.count_nonzero(block[1:] != block[:-1]) for block in overlapping(blocks(column)))
     if changes * _SHORTEST_MEAN_RUN > len(column):
         return False
-    return bool(((column == column.round()) & (np.abs(column.astype(np.float64)) < _MOST_CLASSES)).all())
+    return every(column, lambda block: (block == block.round()) & (np.abs(block.astype(np.float64)) < _MOST_CLASSES))

@@ -3,15 +3,16 @@
 Only what lies in the file itself is read: no link, external storage or virtual dataset is followed.
 """
 
-import io
 import math
 import pickletools
 from collections.abc import Iterator
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
 from ..source_file import SourceFile
+from .hdf5_blocks import is_long, spilled
 from .variables import Collector, Steps, decoded
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -29,13 +30,14 @@ def collect_hdf5(file: SourceFile, is_matlab: bool = False) -> Collector:
     import h5py
 
     collector = Collector(file)
-    try:
-        root = h5py.File(io.BytesIO(file.content), "r")
-    except OSError as error:
-        if "truncated file" not in str(error):
-            raise
-        raise file.refusal("truncated", "is cut short: it is smaller than its header says. Copy it again.") from None
-    with root:
+    with ExitStack() as opened:
+        try:
+            root = opened.enter_context(h5py.File(opened.enter_context(file.open()), "r"))
+        except OSError as error:
+            if "truncated file" not in str(error):
+                raise
+            cause = "is cut short: it is smaller than its header says. Copy it again."
+            raise file.refusal("truncated", cause) from None
         if is_matlab:
             _add_matlab(collector, root)
         else:
@@ -88,7 +90,12 @@ def _add(collector: Collector, steps: Steps, node: Any) -> None:
         if isinstance(value, np.ndarray | np.generic | str | bytes):
             collector.add((*steps, name if isinstance(name, str) else decoded(name)), value)
     if not _is_group(node):
-        collector.add(steps, _values(collector, steps, node))
+        scratch = collector.file.scratch
+        if scratch is not None and is_long(node):
+            collector.visit(steps, math.prod(node.shape) * node.dtype.itemsize)
+            collector.add(steps, spilled(node, scratch))
+        else:
+            collector.add(steps, _values(collector, steps, node))
         return
     for name, member in _members(collector, steps, node):
         _add(collector, (*steps, name), member)

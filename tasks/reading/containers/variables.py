@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from ....schemas.long_array import OnDisk
 from .. import limits
 from ..source_file import SourceFile
 from . import roles
@@ -100,6 +101,9 @@ class Collector:
             for name, member in value.items():
                 self.add((*steps, str(name)), member)
             return
+        if isinstance(value, OnDisk):
+            self.variables.append(Variable(steps, cast(np.ndarray, value)))
+            return
         values = np.squeeze(_as_array(value))
         if values.dtype.names:
             for name in values.dtype.names:
@@ -107,7 +111,7 @@ class Collector:
         elif values.dtype == object:
             self._add_cells(steps, values)
         elif values.size and values.dtype.kind in "biufSU":
-            self.variables.append(Variable(steps, _native(values)))
+            self.variables.append(Variable(steps, native(values)))
 
     def skip(self, steps: Steps, reason: str) -> None:
         self.unread["/".join(steps)] = reason
@@ -150,7 +154,7 @@ def decoded(text: bytes) -> str:
         return text.decode("latin-1")
 
 
-def _native(values: np.ndarray) -> np.ndarray:
+def native(values: np.ndarray) -> np.ndarray:
     """In a type that the warehouse stores."""
     if values.dtype.kind == "S":
         return np.array([decoded(text) for text in values.flat]).reshape(values.shape)

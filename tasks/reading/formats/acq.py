@@ -1,8 +1,10 @@
 """BIOPAC AcqKnowledge files, through bioread. Samples are in their units; markers become segments."""
 
 import io
+from typing import Any
 
 from ....schemas.recording import Recording
+from ....schemas.scale import Scale
 from ..channel_names import describe_channels
 from ..format import Format, Order
 from ..label_files import Interval, place_intervals
@@ -29,7 +31,10 @@ def read(file: SourceFile) -> list[Recording]:
     names = [signal.name.strip() or f"ch{number}" for number, signal in enumerate(signals, 1)]
     channels = describe_channels(names, [s.units.strip() for s in signals], samples=[s.data for s in signals])
     rates = [Rate(float(f"{signal.samples_per_second:.12g}"), "stated") for signal in signals]
-    streams = streams_by_rate([Trace(c, s.data, rate) for c, s, rate in zip(channels, signals, rates, strict=True)])
+    described = zip(channels, signals, rates, strict=True)
+    streams = streams_by_rate(
+        [Trace(channel, signal.data, rate, _scale(signal)) for channel, signal, rate in described]
+    )
     choose_rate(file, stated=streams[0].sample_rate_hz)
     if found.event_markers is None:
         file.warn("no_labels", "its markers, which follow the samples, are cut off or damaged, and were left out.")
@@ -38,6 +43,10 @@ def read(file: SourceFile) -> list[Recording]:
         for marker in found.event_markers or ()
     ]
     return [Recording(file.recording_id, streams, place_intervals(file, markers, streams[0], "corpus"))]
+
+
+def _scale(signal: Any) -> Scale | None:
+    return None if signal.dtype.kind == "f" else Scale(gain=signal.raw_scale_factor, shift=signal.raw_offset)
 
 
 def _check_sizes(file: SourceFile) -> None:

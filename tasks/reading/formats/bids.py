@@ -187,4 +187,4 @@ def _describe(sidecars: Sidecars, recording: Recording) -> None:
             setattr(recording, field, scan.get(field))
 
 
-FORMAT = Format("bids", read, detect, group, Order.LAYOUT)
+FORMAT = Format("bids", read, detect, group, Order.LAYOUT, streams=True)

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ....schemas.long_array import side_by_side, spill
 from ....schemas.recording import MAIN_STREAM, Recording, Stream
 from ..channel_names import numbered
 from ..format import Format, Order
@@ -30,13 +31,17 @@ def read(file: SourceFile) -> list[Recording]:
     file.check_channel_count(n_channels)
     name, byte_order = dtype.removesuffix("le").removesuffix("be"), ">" if dtype.endswith("be") else "<"
     row_bytes = n_channels * (3 if name.endswith("24") else np.dtype(name).itemsize)
-    if spare := len(file.content) % row_bytes:
+    if spare := file.size % row_bytes:
         raise file.refusal(
             "truncated",
-            f"its {len(file.content):,} bytes leave {spare} over after rows of {n_channels} {dtype} samples. "
+            f"its {file.size:,} bytes leave {spare} over after rows of {n_channels} {dtype} samples. "
             "Check --dtype and --channels; if they are right, the file is cut short or has a header.",
         )
-    samples = _decode(file.content, name, byte_order).reshape(-1, n_channels)
+    if file.scratch is None:
+        samples = _decode(file.content, name, byte_order).reshape(-1, n_channels)
+    else:
+        pieces = (_decode(rows, name, byte_order).reshape(-1, n_channels).T for rows in file.blocks(unit=row_bytes))
+        samples = side_by_side(spill(file.scratch, pieces))
     rate = choose_rate(file)
     return [Recording(file.recording_id, [Stream(MAIN_STREAM, samples, rate.hz, numbered(n_channels), rate.origin)])]
 
@@ -50,4 +55,4 @@ def _decode(content: bytes, name: str, byte_order: str) -> np.ndarray:
     return _decode(padded.tobytes(), name.replace("24", "32"), byte_order) >> 8
 
 
-FORMAT = Format("binary", read, detect, order=Order.BARE)
+FORMAT = Format("binary", read, detect, order=Order.BARE, streams=True)

@@ -35,7 +35,7 @@ def detect(file: SourceFile) -> bool:
     lines = file.head.split(b"\n")[:8]
     if b"." not in file.head and shows_paired_decimals(lines[:-1]):
         lines = list(map(with_decimal_points, lines))
-    named = board_named(file.settings.board or "")
+    named = board_named(file.settings.board) if file.settings.board else None
     widths = _COMMON_WIDTHS.union(named.widths if named else ())
     for line in lines:
         separator = b"\t" if b"\t" in line else b";" if b";" in line else b","

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ....schemas.recording import MAIN_STREAM, Recording, Stream
+from ....schemas.scale import Scale
 from ..channel_names import describe_channels, stated_kind
 from ..format import Format, Order
 from ..label_files import Interval, place_intervals
@@ -42,7 +43,7 @@ def read(file: SourceFile) -> list[Recording]:
     channels = describe_channels(names, units, types=_types(reader, n_channels), samples=samples)
     stated = float(reader.analog_rate) or float(reader.header.frame_rate) * reader.header.analog_per_frame
     rate = choose_rate(file, stated=float(f"{stated:.7g}"))  # It is stored with seven digits.
-    stream = Stream(MAIN_STREAM, samples, rate.hz, channels)
+    stream = Stream(MAIN_STREAM, samples, rate.hz, channels, scales=_scales(reader))
     segments = place_intervals(file, _events(reader), stream, "corpus")
     subjects = [name for name in _texts(reader, "SUBJECTS:NAMES") if name]
     return [Recording(file.recording_id, [stream], segments, subject=subjects[0] if len(subjects) == 1 else None)]
@@ -102,6 +103,12 @@ def _samples(file: SourceFile, reader: Any) -> np.ndarray:
     if held > n_frames + _BLOCK_BYTES // frame_bytes + 1:
         file.warn("record_count", f"has room for {held:,} frames; the {n_frames:,} that its header counts were read.")
     return np.concatenate([analog.T for _, _, analog in reader.read_frames()])
+
+
+def _scales(reader: Any) -> list[Scale]:
+    """A file of floats too has them, and often holds whole counts."""
+    gains, offsets = reader.get_analog_transform()
+    return [Scale(-float(offset), float(gain)) for offset, gain in zip(offsets[:, 0], gains[:, 0], strict=True)]
 
 
 def _texts(reader: Any, name: str, count: int | None = None) -> list[str]:

@@ -16,6 +16,7 @@ from ..segmentation.runs import label_runs
 from ..source_file import SourceFile
 from ..streams import as_counter
 from ..text.cells import to_float
+from ..text.long_table import read_long_table
 from ..text.table import Table, is_text, read_table
 from ..text.transposed import turned_upright
 from .delimited_columns import Roles, assign_roles, is_text_column, label_text, other_columns
@@ -34,7 +35,11 @@ def detect(file: SourceFile) -> bool:
 
 
 def read(file: SourceFile) -> list[Recording]:
-    table = read_table(file, turned_upright(file) or 0, keep_text=partial(is_text_column, file))
+    keep_text = partial(is_text_column, file)
+    if file.scratch is None:
+        table = read_table(file, turned_upright(file) or 0, keep_text=keep_text)
+    else:
+        table = read_long_table(file, file.scratch, keep_text)
     return [table_recording(file, table)]
 
 
@@ -120,4 +125,4 @@ def _segments(file: SourceFile, name: str, column: np.ndarray) -> list[Segment]:
     return segments
 
 
-FORMAT = Format("table", read, detect, order=Order.LAST)
+FORMAT = Format("table", read, detect, order=Order.LAST, streams=True)

@@ -3,14 +3,16 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ....schemas.errors import suggest
+from ....schemas.long_array import blocks
 from ....schemas.recording import LEFT_OUT, OtherColumn
+from ..blockwise import every, extremes, overlapping
 from ..channel_names import split_unit, stated_kind, words
 from ..segmentation.repetitions import holds_repetitions
-from ..segmentation.runs import runs
 from ..source_file import SourceFile
 from ..text.cells import is_missing, is_number
 from ..text.table import CLOCK_UNIT, Table, is_empty, is_text
@@ -92,7 +94,7 @@ def assign_roles(file: SourceFile, table: Table) -> Roles:
         if candidate and candidate not in declined:
             found[candidate].append(position)
             roles.reasons[position] = candidate, reason
-        elif field_name and len(runs(column)) == 1:
+        elif field_name and _never_changes(column):
             roles.fields[field_name] = position
             roles.reasons[position] = field_name, "its name, and it never changes"
         elif is_text(column):
@@ -125,7 +127,7 @@ def _role_of(
         _refuse_if_numbers(file, _title(table, position), column)
     role = _role_by_content(table, position)
     if role in ("time", "counter") and role not in declined:
-        if found[role] and not is_text(column) and np.nanmin(column) < EPOCH_S:
+        if found[role] and not is_text(column) and extremes(column)[0] < EPOCH_S:
             return None, ""  # One is enough: a second ramp may be a signal.
         file.note("column_assumed", f"column {_title(table, position)} is read as the {role}, by its values.")
     return role, "its values"
@@ -165,7 +167,7 @@ def _report_guessed_label(file: SourceFile, table: Table, roles: Roles) -> None:
     last = len(table.columns) - 1
     if roles.label is None and roles.signals[1:] and roles.signals[-1] == last and not table.names[last]:
         column = table.columns[last]
-        if len(column) > _MIN_ROWS_TO_JUDGE and _holds_classes(column) and np.ptp(column) == 0:
+        if len(column) > _MIN_ROWS_TO_JUDGE and _never_changes(column) and _holds_classes(column):
             file.warn("constant_column", f"the last column never changes. If it is a label: --label-column {last + 1}")
 
 
@@ -206,7 +208,32 @@ def _role_by_name(name: str, column: np.ndarray) -> str | None:
     role = "time" if _TIME.fullmatch(plain) else "counter" if _COUNTER.fullmatch(plain) else None
     if role is None or is_text(column) or plain.startswith("time"):
         return role if role == "time" else None
-    return role if len(column) < 2 or (column[1:] < column[:-1]).mean() < 0.2 else None
+    falls = sum(np.count_nonzero(block[1:] < block[:-1]) for block in overlapping(blocks(column)))
+    return role if len(column) < 2 or falls / (len(column) - 1) < 0.2 else None
+
+
+def _never_changes(column: np.ndarray) -> bool:
+    return len(column) > 0 and not any((block[1:] != block[:-1]).any() for block in overlapping(blocks(column)))
+
+
+class _Steps(NamedTuple):
+    """How many of the steps from one finite value to the next there are in all, and of each sort."""
+
+    total: int
+    rises: int
+    falls: int
+    ones: int
+    twos: int
+
+
+def _count_steps(column: np.ndarray) -> _Steps:
+    counts = [0] * len(_Steps._fields)
+    for values in overlapping(block[np.isfinite(block)] for block in blocks(column)):
+        steps = values[1:] - values[:-1]
+        sorts = steps > 0, steps < 0, steps == 1, steps == 2
+        found = [len(steps), *(int(np.count_nonzero(is_so)) for is_so in sorts)]
+        counts = [before + more for before, more in zip(counts, found, strict=True)]
+    return _Steps(*counts)
 
 
 def _role_by_content(table: Table, position: int) -> str | None:
@@ -220,27 +247,28 @@ def _role_by_content(table: Table, position: int) -> str | None:
         return "time"
     if len(table.columns) == 1 or stated_kind(name) or re.fullmatch(r"ch(an(nel)?)? \d+", words(name)):
         return None
-    steps = np.diff(column[np.isfinite(column)])
+    steps = _count_steps(column)
     at_edge = position == 0 or (not name and position in (1, len(table.columns) - 1))
-    if len(steps) < _MIN_ROWS_TO_JUDGE:
-        return "counter" if position == 0 and not name and len(steps) > 1 and (steps == 1).all() else None
-    if (steps == 1).mean() > 0.85 and np.nanmax(column) < EPOCH_S and (at_edge or not name or (steps < 0).any()):
+    if steps.total < _MIN_ROWS_TO_JUDGE:
+        return "counter" if position == 0 and not name and steps.ones == steps.total > 1 else None
+    if steps.ones / steps.total > 0.85 and extremes(column)[1] < EPOCH_S and (at_edge or not name or steps.falls):
         return "counter"
-    if (steps >= 0).all() and (np.nanmin(column) > EPOCH_S or (at_edge and (steps > 0).mean() > 0.5)):
+    if not steps.falls and (extremes(column)[0] > EPOCH_S or (at_edge and steps.rises / steps.total > 0.5)):
         return "time"
     if at_edge and _wraps_evenly(column, steps):
         return "counter"
-    changes = np.count_nonzero(steps)
+    changes = steps.rises + steps.falls
     if not name and position in (0, len(table.columns) - 1) and 0 < changes * _MIN_LABEL_RUN <= len(column):
         return "label" if _holds_classes(column) else None
     return None
 
 
-def _wraps_evenly(column: np.ndarray, steps: np.ndarray) -> bool:
+def _wraps_evenly(column: np.ndarray, steps: _Steps) -> bool:
     """A counter that goes up in twos, or repeats each value."""
-    small = np.isin(steps, (0, 1)) if (steps == 1).any() else steps == 2
-    return bool(small.mean() > 0.98 and (steps > 0).mean() > 0.4 and np.nanmin(column) >= 0)
+    repeats = steps.total - steps.rises - steps.falls
+    small = repeats + steps.ones if steps.ones else steps.twos
+    return bool(small / steps.total > 0.98 and steps.rises / steps.total > 0.4 and extremes(column)[0] >= 0)
 
 
 def _holds_classes(column: np.ndarray) -> bool:
-    return bool(((column == column.round()) & (np.abs(column) < _MAX_CLASSES)).all())
+    return every(column, lambda block: (block == block.round()) & (np.abs(block) < _MAX_CLASSES))

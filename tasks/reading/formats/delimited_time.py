@@ -1,10 +1,25 @@
 """A table's time column as seconds, and the rate that it implies."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from ....schemas.long_array import blocks, discard_spilled, joined
+from ..blockwise import (
+    count,
+    differences,
+    every,
+    extremes,
+    mapped,
+    mean,
+    median,
+    overlapping,
+    placed_blocks,
+    total,
+    where,
+)
 from ..channel_names import words
 from ..rates import overall_rate
 from ..source_file import SourceFile
@@ -37,39 +52,59 @@ class Timing(NamedTuple):
 def read_timing(file: SourceFile, heading: str, column: np.ndarray, needed: bool) -> Timing:
     """`needed`: there is no other source for the rate, so times in an unknown unit are refused."""
     seconds = _clock_seconds(column) if is_text(column) else _scaled(file, heading, column, needed)
-    if seconds is None or np.isfinite(seconds).sum() < 2:
+    if seconds is None or count(seconds, np.isfinite) < 2:
         return Timing()
-    known = np.flatnonzero(np.isfinite(seconds))
-    steps = np.diff(seconds[known]) / np.diff(known)
-    usual = float(np.median(steps))
-    regular = steps[np.abs(steps - usual) <= usual / 2] if usual > 0 else steps[:0]
+    steps = joined(seconds, _steps_a_row(seconds))
+    usual = median(steps)
+    regular = where(steps, lambda step: (np.abs(step - usual) <= usual / 2) & (usual > 0))
+    n_backwards = count(steps, lambda step: step < 0)
+    is_true = len(steps) == len(seconds) - 1 and every(steps, lambda step: step > 0)
     if len(regular) < 0.9 * len(steps):  # Uneven sampling, a coarse clock, or samples that arrive in bursts.
-        if (steps < 0).any():
+        if n_backwards:
             file.warn("bad_timestamps", "its times run backwards in places, so they give no rate.")
             return Timing()
-        is_true = len(known) == len(seconds) and bool((steps > 0).all())
         overall = overall_rate(seconds)
-        return Timing(overall and _tidy(overall, 1 / len(steps)), seconds - seconds[0] if is_true else None)
-    rate_hz, longest = _tidy(1 / regular.mean(), np.ptp(regular) / regular.sum()), _GAP_STEPS * usual
+        return Timing(overall and _tidy(overall, 1 / len(steps)), _elapsed(seconds) if is_true else None)
+    shortest, longest = extremes(regular)
+    rate_hz, gap = _tidy(1 / mean(regular), (longest - shortest) / total(regular)), _GAP_STEPS * usual
     if mean_rate_hz := _rate_of_uneven_clock(steps, regular, usual):
-        rate_hz, longest = mean_rate_hz, _PAUSE_STEPS * usual
-    if (steps < 0).any():
-        file.warn("bad_timestamps", f"its times run backwards {(steps < 0).sum():,} time(s), so they are not stored.")
-    elif len(gaps := steps[steps > longest]):
-        lost = (gaps - usual).sum()
+        rate_hz, gap = mean_rate_hz, _PAUSE_STEPS * usual
+    if n_backwards:
+        file.warn("bad_timestamps", f"its times run backwards {n_backwards:,} time(s), so they are not stored.")
+    elif len(gaps := where(steps, lambda step: step > gap)):
+        lost = total(mapped(gaps, lambda step: step - usual))
         file.warn("time_gaps", f"has {len(gaps):,} gap(s) in time, {lost:.3g} s in all. Nothing was filled in.")
-    elapsed = seconds - seconds[0]
-    is_even = bool((np.abs(elapsed * rate_hz - np.arange(len(seconds))) < 0.01).all())
-    return Timing(rate_hz, elapsed if len(known) == len(seconds) and (steps > 0).all() and not is_even else None)
+    discard_spilled([steps, regular])
+    return Timing(rate_hz, _elapsed(seconds) if is_true and not _is_even(seconds, rate_hz) else None)
+
+
+def _steps_a_row(seconds: np.ndarray) -> Iterator[np.ndarray]:
+    """From each known time to the next, shared among the rows between them."""
+    times = overlapping(block[np.isfinite(block)] for block in blocks(seconds))
+    rows = overlapping(first + np.flatnonzero(np.isfinite(block)) for first, block in placed_blocks(seconds))
+    return (np.diff(known) / np.diff(places) for known, places in zip(times, rows, strict=True))
+
+
+def _elapsed(seconds: np.ndarray) -> np.ndarray:
+    start = seconds[0]
+    return mapped(seconds, lambda block: block - start)
+
+
+def _is_even(seconds: np.ndarray, rate_hz: float) -> bool:
+    start = seconds[0]
+    lags = ((block - start) * rate_hz - np.arange(first, first + len(block)) for first, block in placed_blocks(seconds))
+    return all((np.abs(lag) < 0.01).all() for lag in lags)
 
 
 def _rate_of_uneven_clock(steps: np.ndarray, regular: np.ndarray, usual: float) -> float | None:
     """The mean rate, where the usual step would misstate it: odd steps that are no gaps show an uneven clock."""
-    without_gaps = steps[(steps >= 0) & (steps <= _GAP_STEPS * usual)]
-    if abs(without_gaps.mean() / regular.mean() - 1) < _RATE_TOLERANCE:
+    without_gaps = where(steps, lambda step: (step >= 0) & (step <= _GAP_STEPS * usual))
+    is_even = abs(mean(without_gaps) / mean(regular) - 1) < _RATE_TOLERANCE
+    discard_spilled([without_gaps])
+    if is_even:
         return None
-    sampled = steps[(steps >= 0) & (steps <= _PAUSE_STEPS * usual)]
-    return _tidy(1 / sampled.mean(), 1 / len(sampled))
+    sampled = where(steps, lambda step: (step >= 0) & (step <= _PAUSE_STEPS * usual))
+    return _tidy(1 / mean(sampled), 1 / len(sampled))
 
 
 def _tidy(rate_hz: float, uncertainty: float) -> float:
@@ -82,35 +117,48 @@ def _tidy(rate_hz: float, uncertainty: float) -> float:
 
 def _scaled(file: SourceFile, heading: str, values: np.ndarray, needed: bool) -> np.ndarray | None:
     values = _without_unset_times(file, values)
-    known = values[np.isfinite(values)]
+    known = values if every(values, np.isfinite) else where(values, np.isfinite)
     if len(known) < 2:
         return None
     unit: str | None = file.settings.time_unit
     unit = unit or next((u for u, name in _UNIT_WORDS.items() if name.search(words(heading))), None)
     unit = unit or next((u for u, s in _SECONDS.items() if _UNIX_SECONDS[0] < known[0] * s < _UNIX_SECONDS[1]), None)
     unit = unit or _only_plausible_unit(file, known, needed)
-    return None if unit is None else (values - known[0]) * _SECONDS[unit]
+    if unit is None:
+        return None
+    start, seconds_each = known[0], _SECONDS[unit]
+    return mapped(values, lambda block: (block - start) * seconds_each)
 
 
 def _without_unset_times(file: SourceFile, values: np.ndarray) -> np.ndarray:
     """Among Unix times, a time near zero was written before the device's clock was set."""
-    is_unix, is_unset = values > _UNIX_SECONDS[0], values < _UNIX_SECONDS[0] / 1000
-    if not is_unset.any() or 2 * is_unix.sum() <= len(values):
+
+    def is_unix(times: np.ndarray) -> np.ndarray:
+        return times > _UNIX_SECONDS[0]
+
+    def is_unset(times: np.ndarray) -> np.ndarray:
+        return times < _UNIX_SECONDS[0] / 1000
+
+    n_unset = count(values, is_unset)
+    if not n_unset or 2 * count(values, is_unix) <= len(values):
         return values
-    if np.ptp(values[is_unix]) > values[is_unix].min() / 100:  # A fine clock that counts from zero gets this far too.
+    earliest, latest = extremes(where(values, is_unix))
+    if latest - earliest > earliest / 100:  # A fine clock that counts from zero gets this far too.
         return values
+    row = next(first + is_unset(block).argmax() for first, block in placed_blocks(values) if is_unset(block).any())
     file.warn(
         "bad_timestamps",
-        f"{is_unset.sum():,} of its times, first in row {is_unset.argmax() + 1}, are near zero among Unix times. "
+        f"{n_unset:,} of its times, first in row {row + 1}, are near zero among Unix times. "
         "Their samples are kept, and the rate comes from the other times.",
     )
-    return np.where(is_unset, np.nan, values)
+    return mapped(values, lambda block: np.where(is_unset(block), np.nan, block))
 
 
 def _only_plausible_unit(file: SourceFile, known: np.ndarray, needed: bool) -> str | None:
-    steps = np.diff(known)
-    step = float(np.median(steps)) or float(steps.mean())
-    counts_rows = known[0] in (0, 1) and (steps == 1).all()
+    steps = differences(known)
+    step = median(steps) or float(mean(steps))
+    counts_rows = known[0] in (0, 1) and every(steps, lambda block: block == 1)
+    discard_spilled([steps])
     for unit, (shortest, longest) in _PLAUSIBLE_STEPS.items():
         if shortest <= step <= longest and not counts_rows:
             if unit != "s":
@@ -126,11 +174,23 @@ def _only_plausible_unit(file: SourceFile, known: np.ndarray, needed: bool) -> s
 
 def _clock_seconds(column: np.ndarray) -> np.ndarray | None:
     """Times of day, with or without a date. Only the clock is read, so the order of day and month cannot mislead."""
+    clock = mapped(column, _seconds_of_day)
+    if 2 * count(clock, np.isnan) > len(clock):
+        return None
+    return joined(clock, _past_midnights(clock))
+
+
+def _seconds_of_day(cells: np.ndarray) -> np.ndarray:
     import polars as pl
 
-    parts = pl.Series(column.tolist(), dtype=pl.String).str.extract_groups(_CLOCK).struct.unnest()
+    parts = pl.Series(cells.tolist(), dtype=pl.String).str.extract_groups(_CLOCK).struct.unnest()
     hours, minutes, seconds = (part.str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy() for part in parts)
-    clock = hours * 3600 + minutes * 60 + seconds
-    if np.isnan(clock).mean() > 0.5:
-        return None
-    return clock + _DAY_S * np.cumsum(np.diff(clock, prepend=clock[0]) < -_DAY_S * 0.9)
+    return hours * 3600 + minutes * 60 + seconds
+
+
+def _past_midnights(clock: np.ndarray) -> Iterator[np.ndarray]:
+    last, days_before = clock[0], 0
+    for block in blocks(clock):
+        days = days_before + np.cumsum(np.diff(block, prepend=last) < -_DAY_S * 0.9)
+        yield block + _DAY_S * days
+        last, days_before = block[-1], days[-1]

@@ -15,4 +15,4 @@ def read(file: SourceFile) -> list[Recording]:
     return read_container(file, collect_hdf5(file))
 
 
-FORMAT = Format("hdf5", read, detect, order=Order.SIGNATURE, isolated=True, libraries=("h5py",))
+FORMAT = Format("hdf5", read, detect, order=Order.SIGNATURE, isolated=True, libraries=("h5py",), streams=True)

@@ -1,15 +1,17 @@
 """WAV: all channels in one file, or one file a channel as `<set>/<label>/ch<N>/<id>.wav` or `<id>/ch<N>.wav`."""
 
-import io
 import re
 import struct
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 import numpy as np
 
+from ....schemas.long_array import side_by_side, spill
 from ....schemas.recording import MAIN_STREAM, Channel, Recording, Stream
+from .. import limits
 from ..channel_names import numbered
 from ..format import Folders, Format, Order
 from ..rates import choose_rate
@@ -19,6 +21,7 @@ from ..source_file import SourceFile, without_extensions
 _CHANNEL = re.compile(r"ch(?:annel)?[ _-]?(\d{1,4})", re.IGNORECASE)
 # The library scales every integer type up to the type asked for; the shift undoes that.
 _STORED_AS = {"PCM_16": ("int16", 0), "PCM_24": ("int32", 8), "PCM_32": ("int32", 0), "PCM_U8": ("int16", 8)}
+_UNCOMPRESSED = (*_STORED_AS, "FLOAT", "DOUBLE")
 _UNKNOWN_LENGTHS = (0, 0x7FFFFFFF, 0xFFFFFFFF)  # Written by recorders that stream, and by RF64.
 
 
@@ -70,32 +73,41 @@ def decode_wav(file: SourceFile, as_fraction: bool = False) -> tuple[np.ndarray,
 
     _refuse_if_truncated(file)
     try:
-        with soundfile.SoundFile(io.BytesIO(file.content)) as sound:
+        with file.open() as stream, soundfile.SoundFile(stream) as sound:
             file.check_channel_count(sound.channels)
-            file.check_size(sound.frames * sound.channels)
-            as_float = ("float64" if sound.subtype == "DOUBLE" else "float32", 0)
-            dtype, shift = ("float32", 0) if as_fraction else _STORED_AS.get(sound.subtype, as_float)
-            samples = sound.read(sound.frames, dtype=dtype, always_2d=True)
-            if shift:
-                samples = (samples >> shift) + (128 if sound.subtype == "PCM_U8" else 0)
-            return samples, float(sound.samplerate)
+            if file.scratch is None or not sound.frames or sound.subtype not in _UNCOMPRESSED:
+                file.check_size(sound.frames * sound.channels)
+                return _next_frames(sound, sound.frames, as_fraction), float(sound.samplerate)
+            step = max(1, limits.BLOCK_BYTES // (4 * sound.channels))
+            pieces = (_next_frames(sound, step, as_fraction).T for _ in range(0, sound.frames, step))
+            return side_by_side(spill(file.scratch, pieces)), float(sound.samplerate)
     except soundfile.SoundFileError as error:
         cause = str(getattr(error, "error_string", error)).rstrip(".")
         raise file.refusal("damaged", f"is not a readable sound file ({cause}). Export it again.") from None
 
 
+def _next_frames(sound: Any, n_frames: int, as_fraction: bool) -> np.ndarray:
+    as_float = ("float64" if sound.subtype == "DOUBLE" else "float32", 0)
+    dtype, shift = ("float32", 0) if as_fraction else _STORED_AS.get(sound.subtype, as_float)
+    samples = sound.read(n_frames, dtype=dtype, always_2d=True)
+    return (samples >> shift) + (128 if sound.subtype == "PCM_U8" else 0) if shift else samples
+
+
 def _refuse_if_truncated(file: SourceFile) -> None:
     """The library reads what there is and says nothing."""
-    content, at = file.content, 12
-    while content.startswith(b"RIFF") and at + 8 <= len(content):
-        name, size = struct.unpack_from("<4sI", content, at)
-        at += 8
-        if name == b"data":
-            if size > len(content) - at and size not in _UNKNOWN_LENGTHS:
-                held = len(content) - at
-                raise file.refusal("truncated", f"is cut short: {held:,} of {size:,} bytes are there. Copy it again.")
-            return
-        at += size + size % 2
+    length, at = file.size, 12
+    with file.open() as stream:
+        is_riff = stream.read(4) == b"RIFF"
+        while is_riff and at + 8 <= length:
+            stream.seek(at)
+            name, size = struct.unpack("<4sI", stream.read(8))
+            at += 8
+            if name == b"data":
+                if size > length - at and size not in _UNKNOWN_LENGTHS:
+                    cause = f"is cut short: {length - at:,} of {size:,} bytes are there. Copy it again."
+                    raise file.refusal("truncated", cause)
+                return
+            at += size + size % 2
 
 
 def _read_per_channel(file: SourceFile) -> Recording:
@@ -115,7 +127,7 @@ def _read_per_channel(file: SourceFile) -> Recording:
                 f"Hz, where one of {len(first):,} {first.dtype} at {rate_hz:g} Hz belongs. Export the channels alike.",
             )
     channels = [Channel(f"ch{numbers[member]}") for member in members]
-    samples = np.hstack([samples for samples, _ in decoded])
+    samples = side_by_side([samples[:, 0] for samples, _ in decoded])
     stream = Stream(MAIN_STREAM, samples, choose_rate(file, stated=rate_hz).hz, channels)
     folder = PurePosixPath(file.recording_id).parent
     if not by_folder:
@@ -125,4 +137,4 @@ def _read_per_channel(file: SourceFile) -> Recording:
     return Recording(str(folder.parent / file.stem), [stream], label=label, split=split_named(subset))
 
 
-FORMAT = Format("wav", read, detect, group, Order.SIGNATURE)
+FORMAT = Format("wav", read, detect, group, Order.SIGNATURE, streams=True)

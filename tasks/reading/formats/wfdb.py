@@ -5,6 +5,7 @@ of files that lie beside the header.
 """
 
 import re
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,7 +14,9 @@ from typing import Any
 import numpy as np
 
 from ....schemas.errors import RefusedFile
+from ....schemas.long_array import blocks, scaled, spill
 from ....schemas.recording import Recording
+from ....schemas.scale import Scale
 from .. import limits
 from ..channel_names import describe_channels
 from ..format import Folders, Format, Order
@@ -27,6 +30,8 @@ _HEADER, _ANNOTATIONS = (".hea", ".hea.gz"), ".atr"
 _INDEXES = ("records", "annotators")
 _COPY = "record"
 _SAMPLE_BYTES = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5, "310": 4 / 3, "311": 4 / 3}
+_SAMPLE_BITS = {"80": 8, "310": 10, "311": 10, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32}
+_SAMPLE_BITS |= {"508": 8, "516": 16, "524": 24}  # FLAC.
 _UNIT = re.compile(r"/\S*")
 _NAME_FIELD = 8
 _MOST_HEADER_BYTES = 1 << 20
@@ -93,14 +98,19 @@ def read(file: SourceFile) -> list[Recording]:
         raise file.refusal(
             "bad_header", f"counts {record_line[1]} signals but lists {len(signal_lines)}. Copy it again."
         )
-    with TemporaryDirectory(prefix="myodb-") as folder:
+    with TemporaryDirectory(prefix="myodb-", dir=file.scratch) as folder:
         copy = str(Path(folder, _COPY))
         parts = _write_copies(file, Path(folder), record_line, signal_lines)
-        _check_lengths(wfdb.rdheader(copy), parts, file)
-        record = wfdb.rdrecord(copy, physical=False, smooth_frames=False)
+        record = wfdb.rdheader(copy)
+        _check_lengths(record, parts, file)
+        if file.scratch is not None and _reads_in_blocks(record):
+            counts = spill(file.scratch, _count_blocks(copy, record))
+        else:
+            record = wfdb.rdrecord(copy, physical=False, smooth_frames=False)
+            counts = record.e_d_signal
         has_annotations = Path(copy + _ANNOTATIONS).exists()
         intervals = _intervals(wfdb.rdann(copy, _ANNOTATIONS[1:]), record.fs) if has_annotations else []
-    streams = streams_by_rate(_traces(file, record, signal_lines))
+    streams = streams_by_rate(_traces(file, record, counts, signal_lines))
     choose_rate(file, stated=streams[0].sample_rate_hz)
     return [Recording(file.recording_id, streams, place_intervals(file, intervals, streams[0], "corpus"))]
 
@@ -120,7 +130,8 @@ def _write_copies(
     (folder / f"{_COPY}.hea").write_text("\n".join(lines) + "\n", encoding="ascii")
     parts = {copy: beside[name] for name, copy in copies.items()}
     for copy, part in parts.items():
-        (folder / copy).write_bytes(part.content)
+        with part.open() as original, (folder / copy).open("wb") as target:
+            shutil.copyfileobj(original, target)
     if annotations := beside.get(f"{file.stem}{_ANNOTATIONS}".lower()):
         (folder / f"{_COPY}{_ANNOTATIONS}").write_bytes(annotations.content)
     return parts
@@ -131,27 +142,52 @@ def _check_lengths(header: Any, parts: dict[str, SourceFile], file: SourceFile) 
     for copy, part in parts.items():
         own = [i for i, name in enumerate(header.file_name) if name == copy]
         frame_bytes = sum(_SAMPLE_BYTES.get(header.fmt[i], 0) * header.samps_per_frame[i] for i in own)
-        held = len(part.content) - (header.byte_offset[own[0]] or 0)
+        held = part.size - (header.byte_offset[own[0]] or 0)
         if frame_bytes * n_frames > held + 0.5:
             whole = max(int(held / frame_bytes), 0) if frame_bytes else 0
             raise part.refusal("truncated", f"is cut short: {whole:,} of {n_frames:,} samples. Copy it again.")
-    most = max(limits.max_decompressed_bytes(len(part.content)) for part in parts.values())
+    most = max(limits.max_decompressed_bytes(part.size, file.scratch is not None) for part in parts.values())
     if n_frames * sum(header.samps_per_frame) > most:  # Only FLAC signals get this far.
         raise file.refusal("too_large", f"declares {n_frames:,} samples a signal, too many for its size. Split it.")
 
 
-def _traces(file: SourceFile, record: Any, signal_lines: list[list[str]]) -> list[Trace]:
+def _reads_in_blocks(header: Any) -> bool:
+    """Not format 8, whose samples are differences, nor signals that are shifted against their frames."""
+    return bool(header.sig_len) and set(header.fmt) <= _SAMPLE_BITS.keys() and not any(header.skew)
+
+
+def _count_blocks(copy: str, header: Any) -> Iterator[list[np.ndarray]]:
+    import wfdb
+
+    # Whole groups of the packed formats, which put two or three samples together.
+    step = 6 * max(1, limits.BLOCK_BYTES // (48 * sum(header.samps_per_frame)))
+    types = [np.int16 if _SAMPLE_BITS[name] <= 16 else np.int32 for name in header.fmt]
+    for first in range(0, header.sig_len, step):
+        last = min(first + step, header.sig_len)
+        block = wfdb.rdrecord(copy, first, last, physical=False, smooth_frames=False)
+        yield [counts.astype(dtype) for counts, dtype in zip(block.e_d_signal, types, strict=True)]
+
+
+def _scales(record: Any) -> list[Scale]:
+    """The lowest count of a format marks a missing sample."""
+    lowest = [-(1 << _SAMPLE_BITS[name] - 1) if name in _SAMPLE_BITS else None for name in record.fmt]
+    stated = zip(record.baseline, record.adc_gain, lowest, strict=True)
+    return [Scale(-float(baseline), divisor=float(gain), missing=missing) for baseline, gain, missing in stated]
+
+
+def _traces(file: SourceFile, record: Any, counts: list[np.ndarray], signal_lines: list[list[str]]) -> list[Trace]:
     names = [f[_NAME_FIELD] if len(f) > _NAME_FIELD else f"ch{number}" for number, f in enumerate(signal_lines, 1)]
     gains = [fields[2] if len(fields) > 2 else "" for fields in signal_lines]
     units = [gain.partition("/")[2] or "mV" for gain in gains]  # The format's default.
-    sums = [int(counts.sum(dtype=np.int64)) for counts in record.e_d_signal]
+    sums = [sum(int(block.sum(dtype=np.int64)) for block in blocks(column)) for column in counts]
     checked = zip(names, sums, record.checksum, strict=True)
     if wrong := [name for name, found, stated in checked if stated and (found - stated) % (1 << 16)]:
         file.warn("checksum", f"the samples of {', '.join(wrong[:8])} do not add up to the checksum in the header.")
-    columns = record.dac(expanded=True)
+    scales = _scales(record)
+    columns = [scaled(column, scale) for column, scale in zip(counts, scales, strict=True)]
     channels = describe_channels(names, units, samples=columns)
     rates = [Rate(float(record.fs) * count, "stated") for count in record.samps_per_frame]
-    return [Trace(*trace) for trace in zip(channels, columns, rates, strict=True)]
+    return [Trace(*trace) for trace in zip(channels, columns, rates, scales, strict=True)]
 
 
 def _intervals(annotations: Any, frames_a_second: float) -> list[Interval]:
@@ -161,4 +197,4 @@ def _intervals(annotations: Any, frames_a_second: float) -> list[Interval]:
     return [Interval("annotation", label, at, at) for label, at in zip(labels, seconds, strict=True)]
 
 
-FORMAT = Format("wfdb", read, detect, group, Order.LAYOUT, isolated=True, libraries=("wfdb",))
+FORMAT = Format("wfdb", read, detect, group, Order.LAYOUT, isolated=True, libraries=("wfdb",), streams=True)

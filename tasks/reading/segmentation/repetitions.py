@@ -9,7 +9,8 @@ from bisect import bisect_left, bisect_right
 import numpy as np
 
 from ....schemas.recording import Recording, Segment
-from .runs import runs
+from ..blockwise import every, mapped
+from .runs import valued_runs
 
 REPETITION_TIER = "$repetition"
 _HIGHEST = 10**9
@@ -19,17 +20,20 @@ def holds_repetitions(column: np.ndarray) -> bool:
     """Whole numbers from 0, some perhaps missing."""
     if column.dtype.kind not in "iuf":
         return False
-    known = column[np.isfinite(column)]
-    return len(known) > 0 and bool(((known == known.round()) & (known >= 0) & (known < _HIGHEST)).all())
+    if every(column, lambda block: ~np.isfinite(block)):
+        return False
+    return every(
+        column, lambda block: ~np.isfinite(block) | ((block == block.round()) & (block >= 0) & (block < _HIGHEST))
+    )
 
 
 def repetition_runs(column: np.ndarray) -> list[Segment]:
     """column: (time,), for which `holds_repetitions` is true."""
-    numbers = np.where(np.isfinite(column), column.astype(np.float64), -1).astype(np.int64)
+    numbers = mapped(column, lambda block: np.where(np.isfinite(block), block.astype(np.float64), -1).astype(np.int64))
     return [
-        Segment(REPETITION_TIER, "", start, stop, repetition=int(numbers[start]))
-        for start, stop in runs(numbers).tolist()
-        if numbers[start] >= 0
+        Segment(REPETITION_TIER, "", start, stop, repetition=int(number))
+        for start, stop, number in valued_runs(numbers)
+        if number >= 0
     ]
 
 

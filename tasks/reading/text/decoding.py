@@ -5,6 +5,7 @@ import codecs
 import numpy as np
 
 LEGACY_ENCODING = "cp1252"
+PADDING = b"\0\x1a"  # Loggers leave a file's unused space as zeros; DOS ends one with Ctrl-Z.
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's.
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,7 +26,7 @@ class NotText(ValueError):
 def to_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, str | None]:
     """The text, and the encoding if it had to be guessed. `encoding` applies where the bytes do not settle it."""
     guessed = None
-    if marked := _marked_encoding(raw):
+    if marked := marked_encoding(raw):
         text = _decode(raw, marked)
     elif raw.isascii():
         text = raw
@@ -34,17 +35,19 @@ def to_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, str | None]
             text = raw[: codecs.utf_8_decode(raw, "strict", False)[1]]  # Not final: see `_decode`.
         except UnicodeError:
             guessed = None if encoding else LEGACY_ENCODING
-            text = (
-                _decode(raw, encoding) if encoding else raw.decode(errors="surrogateescape").translate(_LEGACY).encode()
-            )
-    text = text.rstrip(b"\0\x1a")  # Loggers leave a file's unused space as zeros; DOS ends one with Ctrl-Z.
+            text = _decode(raw, encoding) if encoding else with_legacy_bytes_mapped(raw)
+    text = text.rstrip(PADDING)
     probe = text[:_PROBE_BYTES]
     if len(probe.translate(None, _PRINTABLE)) > len(probe) // 50:
         raise NotText("is not text. Check that it is the right file.")
-    return _unix_line_ends(text), guessed
+    return unix_line_ends(text), guessed
 
 
-def _marked_encoding(raw: bytes) -> str | None:
+def with_legacy_bytes_mapped(raw: bytes) -> bytes:
+    return raw.decode(errors="surrogateescape").translate(_LEGACY).encode()
+
+
+def marked_encoding(raw: bytes) -> str | None:
     if not raw[:4].isascii():
         for mark, encoding in _MARKS:
             if raw.startswith(mark):
@@ -65,7 +68,7 @@ def _decode(raw: bytes, encoding: str) -> bytes:
         raise NotText(f"is not valid {encoding} text. Save it as UTF-8, or set `encoding`.") from None
 
 
-def _unix_line_ends(text: bytes) -> bytes:
+def unix_line_ends(text: bytes) -> bytes:
     if b"\r" not in text:
         return text
     codes = np.frombuffer(text, np.uint8)

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..limits import MAX_CHANNELS
 from ..source_file import SourceFile
 from .cells import INNER_BREAK, WHITESPACE, is_blank, is_comment, is_missing, is_number, split, trimmed
 from .layout import Layout
 from .section import Section
 
 MAX_DAMAGED_SHARE = 0.01
+LOOK_BACK_BYTES = 1 << 16
 _MAX_FOOTER_LINES = 5
 _TAIL_LINES = 50
 _TIDY_SEPARATOR = "\x1f"
@@ -29,14 +31,23 @@ class Rows(NamedTuple):
 def regular_rows(file: SourceFile, section: Section, layout: Layout, ragged: bool) -> Rows:
     """`ragged`: the format lets rows differ in length, so a short row is not damage."""
     first_line = section.line_at(layout.offset)
-    body = section.text[layout.offset : _end_of_rows(file, section, layout, ragged) + 1]
+    body = section.text[layout.offset : end_of_rows(file, section, layout, ragged) + 1]
     if not body.endswith(b"\n"):
         body += b"\n"
     body = _without_repeated_header(file, body, layout)
+    if rows := rows_as_they_are(body, first_line, layout):
+        return rows
+    tidier = RowTidier(layout, ragged)
+    rows = tidier.tidy(body, first_line)
+    tidier.report(file)
+    return rows
+
+
+def rows_as_they_are(body: bytes, first_line: int, layout: Layout) -> Rows | None:
+    """None unless every line is a whole row."""
     plain = _without_padding(body, layout.delimiter)
-    if count := _count_if_regular(plain, layout):
-        return Rows(plain, layout.delimiter, layout.width, range(first_line, first_line + count))
-    return _tidy(file, body.decode().split("\n"), first_line, layout, ragged)
+    count = _count_if_regular(plain, layout)
+    return Rows(plain, layout.delimiter, layout.width, range(first_line, first_line + count)) if count else None
 
 
 def _without_repeated_header(file: SourceFile, body: bytes, layout: Layout) -> bytes:
@@ -49,7 +60,7 @@ def _without_repeated_header(file: SourceFile, body: bytes, layout: Layout) -> b
     return body.replace(header, b"\n\n")
 
 
-def _end_of_rows(file: SourceFile, section: Section, layout: Layout, ragged: bool) -> int:
+def end_of_rows(file: SourceFile, section: Section, layout: Layout, ragged: bool) -> int:
     """The byte at which the last whole row ends. A footer or a line cut short is reported and left out."""
     text, end, dropped = section.text, len(section.text), 0
     while end > layout.offset:
@@ -57,7 +68,7 @@ def _end_of_rows(file: SourceFile, section: Section, layout: Layout, ragged: boo
         line = text[start:end].decode()
         if not is_blank(line) and not is_comment(line):
             cells = split(line, layout.delimiter)
-            tail = text[max(layout.offset, start - (1 << 16)) : start].decode(errors="ignore").split("\n")
+            tail = text[max(layout.offset, start - LOOK_BACK_BYTES) : start].decode(errors="ignore").split("\n")
             above = [split(row, layout.delimiter) for row in tail[-_TAIL_LINES:] if not is_blank(row)]
             fewest = min(layout.fewest_cells, len(above[-1])) if ragged and above else layout.fewest_cells
             whole = len(cells) >= fewest and layout.holds_numbers(cells) and not _is_total(cells, above)
@@ -132,51 +143,74 @@ def _count_if_regular(body: bytes, layout: Layout) -> int:
     return len(line_ends) if in_their_rows else 0
 
 
-def _tidy(file: SourceFile, lines: list[str], first_line: int, layout: Layout, ragged: bool) -> Rows:
-    """Line by line. A row of the wrong length becomes a gap: its cells cannot be told apart, but its time passed."""
-    width, fewest = max(layout.width, len(layout.names)), layout.fewest_cells
-    rows: list[tuple[str, int]] = []
-    numbers: list[int] = []
-    damaged: list[int] = []
-    emptied: list[int] = []
-    comments: list[int] = []
-    numbered = dict(_numbered(lines, first_line))
-    for number, line in numbered.items():
-        if is_blank(line):
-            if layout.delimiter != WHITESPACE and (layout.delimiter in line or '"' in line):
-                emptied.append(number)
-            continue
-        if is_comment(line):
-            comments.append(number)
-            continue
-        line = line.replace(_TIDY_SEPARATOR, "?")
+class RowTidier:
+    """Line by line. A row of the wrong length becomes a gap: its cells cannot be told apart, but its time passed.
+
+    `tidy` takes all lines at once or in blocks. `report` then tells of all that was seen.
+    """
+
+    def __init__(self, layout: Layout, ragged: bool) -> None:
+        self._layout, self._ragged = layout, ragged
+        self._width = self._widest = max(layout.width, len(layout.names))
+        self._n_rows = 0
+        self._damaged: list[int] = []
+        self._first_damaged = ""
+        self._emptied: list[int] = []
+        self._comments: list[int] = []
+
+    def tidy(self, body: bytes, first_line: int) -> Rows:
+        rows: list[tuple[str, int]] = []
+        numbers: list[int] = []
+        for number, line in _numbered(body.decode().split("\n"), first_line):
+            if cells := self._cells(number, line):
+                rows.append((_TIDY_SEPARATOR.join(cells), len(cells)))
+                numbers.append(number)
+        self._n_rows += len(rows)
+        width = self._widest = max([self._widest, *(count for _, count in rows)])
+        if width // 2 > MAX_CHANNELS:  # `report` refuses it; padding every row to this width could exhaust memory.
+            return Rows(b"", _TIDY_SEPARATOR, width, [])
+        text = "".join(f"{row or ' '}{_TIDY_SEPARATOR * (width - count)}\n" for row, count in rows)
+        return Rows(text.encode(), _TIDY_SEPARATOR, width, numbers)
+
+    def _cells(self, number: int, written: str) -> list[str]:
+        """None at all for a line that is no row."""
+        layout, fewest = self._layout, self._layout.fewest_cells
+        if is_blank(written):
+            if layout.delimiter != WHITESPACE and (layout.delimiter in written or '"' in written):
+                self._emptied.append(number)
+            return []
+        if is_comment(written):
+            self._comments.append(number)
+            return []
+        line = written.replace(_TIDY_SEPARATOR, "?")
         cells = split(line, layout.delimiter)
         if len(cells) < fewest or not layout.holds_numbers(cells[:1]):
             cells = layout.row_split_otherwise(line) or cells
-        if not ragged and (len(cells) < fewest or any(cells[width:])):
-            damaged.append(number)
+        if not self._ragged and (len(cells) < fewest or any(cells[self._width :])):
+            self._damaged.append(number)
+            self._first_damaged = self._first_damaged or written
             cells = []
-        cells = trimmed(cells) or [""]
-        rows.append((_TIDY_SEPARATOR.join(cells), len(cells)))
-        numbers.append(number)
-    if not rows:
-        raise file.refusal("empty", "has no whole row of samples. Export it again.")
-    if damaged:
-        report_damage(file, damaged, len(rows), f"'{numbered[damaged[0]][:60]}' does not have {width} cells")
-    if comments:
-        file.note(
-            "comment_rows", f"{len(comments):,} comment line(s) among the rows were left out, first line {comments[0]}."
-        )
-    if emptied:
-        file.warn(
-            "empty_rows",
-            f"{len(emptied)} row(s) of only separators were left out, the first on line {emptied[0]}. "
-            "Write NaN in them if they stand for missing samples.",
-        )
-    width = max(width, *(count for _, count in rows))
-    file.check_channel_count(width // 2)
-    body = "".join(f"{row or ' '}{_TIDY_SEPARATOR * (width - count)}\n" for row, count in rows)
-    return Rows(body.encode(), _TIDY_SEPARATOR, width, numbers)
+        return trimmed(cells) or [""]
+
+    def report(self, file: SourceFile) -> None:
+        comments, emptied = self._comments, self._emptied
+        if not self._n_rows:
+            raise file.refusal("empty", "has no whole row of samples. Export it again.")
+        if self._damaged:
+            cause = f"'{self._first_damaged[:60]}' does not have {self._width} cells"
+            report_damage(file, self._damaged, self._n_rows, cause)
+        if comments:
+            first = comments[0]
+            file.note(
+                "comment_rows", f"{len(comments):,} comment line(s) among the rows were left out, first line {first}."
+            )
+        if emptied:
+            file.warn(
+                "empty_rows",
+                f"{len(emptied)} row(s) of only separators were left out, the first on line {emptied[0]}. "
+                "Write NaN in them if they stand for missing samples.",
+            )
+        file.check_channel_count(self._widest // 2)
 
 
 def _numbered(lines: list[str], number: int) -> Iterator[tuple[int, str]]:

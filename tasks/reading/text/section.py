@@ -44,13 +44,18 @@ def rows_under(file: SourceFile, start: int, n_columns: int) -> Section:
     return replace(section_of(file, start, is_all_rows=True), delimiter=separator.decode() if is_shown else None)
 
 
+def has_open_quotes(text: bytes) -> bool:
+    """Whether a line ends between two quotes."""
+    if b'"' not in text:
+        return False
+    codes = np.frombuffer(text, np.uint8)
+    quotes_before = np.searchsorted(np.flatnonzero(codes == ord('"')), np.flatnonzero(codes == ord("\n")))
+    return bool((quotes_before % 2).any())
+
+
 def with_cells_joined(section: Section) -> Section:
     """A line break inside a quoted cell no longer ends the row. Two stray quotes do not swallow the rows between."""
-    if b'"' not in section.text:
-        return section
-    codes = np.frombuffer(section.text, np.uint8)
-    quotes_before = np.searchsorted(np.flatnonzero(codes == ord('"')), np.flatnonzero(codes == ord("\n")))
-    if not (quotes_before % 2).any():
+    if not has_open_quotes(section.text):
         return section
 
     def joined(cell: re.Match[bytes]) -> bytes:

@@ -10,7 +10,7 @@ from .layout import DIGIT, Layout, row_shape
 from .section import Section
 
 _HEAD_LINES = 400
-_HEAD_BYTES = 1 << 20
+HEAD_BYTES = 1 << 20
 _MOST_STRAY_LINES = 2
 _FEWEST_NARROW_ROWS = 10  # Fewer lines of numbers above the table may be its settings.
 _BARE_NAME = re.compile(r"[^\W\d]\S*( ?[(\[]\S+[)\]])?")
@@ -18,8 +18,8 @@ _BARE_NAME = re.compile(r"[^\W\d]\S*( ?[(\[]\S+[)\]])?")
 
 def find_layout(file: SourceFile, section: Section) -> Layout:
     """The layout of the section's table, which may begin below titles."""
-    raw_lines = section.text[:_HEAD_BYTES].split(b"\n", _HEAD_LINES)
-    if len(raw_lines) > 1 and (len(raw_lines) > _HEAD_LINES or len(section.text) > _HEAD_BYTES):
+    raw_lines = section.text[:HEAD_BYTES].split(b"\n", _HEAD_LINES)
+    if len(raw_lines) > 1 and (len(raw_lines) > _HEAD_LINES or len(section.text) > HEAD_BYTES):
         raw_lines.pop()
     lines = [line.decode(errors="ignore") for line in raw_lines]
     layout = row_shape(file, lines, section.delimiter)
