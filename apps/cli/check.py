@@ -12,6 +12,7 @@ import typer
 
 from ...schemas.errors import UsageError
 from .common import WarehouseOption, open_warehouse, say
+from .progress_bars import waiting
 
 if TYPE_CHECKING:
     import polars as pl
@@ -55,7 +56,8 @@ def command(
 def _check_storage(wh: "Warehouse", as_json: bool) -> bool:
     from ...warehouse.integrity import verify
 
-    damage = verify(wh.root)
+    with waiting("Verifying"):
+        damage = verify(wh.root)
     if as_json:
         print(json.dumps({"passed": not damage, "damaged": [asdict(item) for item in damage]}, indent=1))
     elif damage:
@@ -80,7 +82,9 @@ def _check_data(
     from ...tasks.quality.findings import advice, findings
     from ...tasks.quality.html_report import html_report
 
-    everything, corpora = findings(wh, corpus), [corpus] if corpus else wh.corpora()
+    with waiting("Checking"):
+        everything = findings(wh, corpus)
+    corpora = [corpus] if corpus else wh.corpora()
     for code in sorted(set(ignore or ()) - set(everything["code"])):
         say(f"Nothing has the code '{code}', so --ignore {code} left nothing out.")
     found = everything.filter(~pl.col("code").is_in(ignore or []))

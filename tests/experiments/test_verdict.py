@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 
 from myodb.schemas.settings import CorpusSettings
+from myodb.schemas.thresholds import QualityThresholds
 from myodb.tasks.experiments.recipes import load_recipe
 from myodb.tasks.experiments.run import train_run
 from myodb.tasks.ingest import ingest_path, store_recordings
+from myodb.tasks.jobs import run_jobs
 from myodb.tasks.simulation.studies import RIGS, SIDE_EFFECTS, SOUND, simulate_study
+from myodb.tasks.upkeep import checking_jobs
 from myodb.warehouse.api import Warehouse
 from myodb.warehouse.writer import transaction
 
@@ -143,3 +146,23 @@ def test_the_real_commands_warn_of_their_rest(wh, corpora):
     channels = "select={channels: [Channel_1, Channel_2, Channel_3, Channel_4]}"
     train_run(wh, "commands", load_recipe("command-best", [channels]))
     assert wh.sql("SELECT trust, causes FROM runs").row(0) == ("warn", "rest")
+
+
+def test_the_real_armband_is_sound_by_its_published_protocol(wh, corpora, tmp_path):
+    classes = tmp_path / "classes.csv"
+    classes.write_text("file,label\n" + "".join(f"classe_{number}.dat,{number % 7}\n" for number in range(28)))
+    settings = CorpusSettings(dtype="int16", channels=8, rate=200, pattern="{subject}/{session}/*", metadata=classes)
+    ingest_path(wh, corpora / "myo-armband", settings=settings)
+    run_jobs(wh, checking_jobs(wh, "myo-armband", QualityThresholds()))
+    protocol = ["evaluation.train=session = 'training0'", "evaluation.per=subject", "windows.size=260ms"]
+    train_run(wh, "myo-armband", load_recipe("lda", protocol))
+    assert wh.sql("SELECT value, trust FROM headline_scores").row(0) == (pytest.approx(0.984, abs=0.008), "ok")
+
+
+def test_the_real_envelopes_of_ninapro_get_no_bad_verdict(wh, corpora):
+    ingest_path(wh, corpora / "ninapro-db1")
+    run_jobs(wh, checking_jobs(wh, "ninapro-db1", QualityThresholds()))
+    protocol = ["evaluation.test=repetition in (2, 5, 7)", "evaluation.per=subject"]
+    train_run(wh, "ninapro-db1", load_recipe("lda", protocol))
+    accuracy, trust = wh.sql("SELECT value, trust FROM headline_scores").row(0)
+    assert accuracy == pytest.approx(0.70, abs=0.03) and trust != "bad"
