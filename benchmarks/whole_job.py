@@ -60,7 +60,8 @@ def compare(title: str, ours: Work, yardstick: Work, target: float, repeats: int
     our_time, their_time = map(statistics.median, zip(*rounds, strict=True))
     ratio = our_time / their_time
     outcome = "" if ratio <= target else "  MISSED"
-    print(f"{title}: {our_time:.2f} s against {their_time:.2f} s, {ratio:.2f}x (at most {target:g}x){outcome}", flush=True)
+    times = f"{our_time:.2f} s against {their_time:.2f} s"
+    print(f"{title}: {times}, {ratio:.2f}x (at most {target:g}x){outcome}", flush=True)
     return ratio <= target
 
 

@@ -1,5 +1,6 @@
 """Counts and lists, as messages give them."""
 
+import re
 from collections.abc import Sequence
 
 MOST_NAMED = 8
@@ -13,3 +14,8 @@ def counted(number: float, noun: str) -> str:
 def named(names: Sequence[str]) -> str:
     more = f" and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else ""
     return ", ".join(names[:MOST_NAMED]) + more
+
+
+def natural_order(name: str) -> tuple[str, str]:
+    """A sort key that puts `take-9` before `take-10`."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name

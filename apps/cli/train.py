@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 _SCORES = """
     SELECT s.protocol || CASE WHEN leaky THEN ' (leaky)' ELSE '' END AS protocol, model,
-        format('{:.1f}%', 100 * value) AS score, format('{:.1f}% to {:.1f}%', 100 * ci_low, 100 * ci_high) AS interval
+        format('{:.1f}%', 100 * value) AS score, format('{:.1f}% to {:.1f}%', 100 * ci_low, 100 * ci_high) AS interval,
+        format('{:.1f}%', 100 * null_value) AS "null"
     FROM scores s JOIN runs USING (run_id)
     WHERE run_id = ? AND role IS DISTINCT FROM 'part'
     ORDER BY s.protocol != main_protocol, s.protocol, model != 'main', role DESC, model
@@ -89,7 +90,8 @@ def _hold_out_overrides(**flags: str | list[str] | None) -> list[str]:
 def show_run(wh: "Warehouse", run_id: str) -> None:
     run = wh.sql("FROM runs JOIN corpora USING (corpus) WHERE run_id = ?", [run_id]).row(0, named=True)
     print(f"Run {run_id}: {run['recipe']} on {run['corpus']}{' (simulated)' if run['simulated'] else ''}\n")
-    print_frame(wh.sql(_SCORES, [run_id]).rename({"score": run["main_metric"], "interval": "95% interval"}))
+    scores = wh.sql(_SCORES, [run_id]).rename({"score": run["main_metric"], "interval": "95% interval"})
+    print_frame(scores if scores["null"].count() else scores.drop("null"))
     if run["published"] is not None:
         print(f"\nThe study reports {run['published']:.1%}, on its own data and by its own protocol.")
     print(f"\nVerdict: {_TRUST[run['trust']]}.")

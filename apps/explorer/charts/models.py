@@ -14,7 +14,7 @@ _MOST_NUMBERED = 12
 
 
 def scores(rows: pl.DataFrame, metric: str, published: float | None, most: float) -> go.Figure:
-    """`rows` has name, role, leaky, value, ci_low and ci_high, from top to bottom. The axis ends at `most`."""
+    """`rows` has name, role, leaky, value, ci_low, ci_high and null, from top to bottom. The axis ends at `most`."""
     rows = rows.with_columns(pl.col("ci_low", "ci_high").fill_null(pl.col("value")))
     places, values = list(range(rows.height)), rows["value"].to_numpy()
     lows, highs = rows["ci_low"].to_numpy(), rows["ci_high"].to_numpy()
@@ -34,6 +34,8 @@ def scores(rows: pl.DataFrame, metric: str, published: float | None, most: float
         },
         hoverinfo="skip",
     )
+    diamond = {"symbol": "diamond", "size": 9, "color": "white", "line": {"width": 1.3, "color": "black"}}
+    nulls = go.Scatter(x=rows["null"].to_list(), y=places, mode="markers", marker=diamond, hoverinfo="skip")
     figures = [
         f"<b>{value:.1%}</b>" + (f"  {100 * low:.1f} to {100 * high:.1f}" if low < high else "")
         for value, low, high in zip(values, lows, highs, strict=True)
@@ -42,7 +44,7 @@ def scores(rows: pl.DataFrame, metric: str, published: float | None, most: float
     title = plain(named(metric)) + (", with 95% intervals" if (lows < highs).any() else "")
     chart = figure(
         80 + 28 * rows.height,
-        [bars, go.Scatter(x=[], y=[], yaxis="y2")],
+        [bars, nulls, go.Scatter(x=[], y=[], yaxis="y2")],
         xaxis=axis(title, range=[0, most * 1.01], tickformat=".0%"),
         yaxis=named_axis(rows["name"], range=span, tickfont_size=13),
         yaxis2=named_axis(places, range=span, overlaying="y", side="right", ticktext=figures, tickfont_size=13),

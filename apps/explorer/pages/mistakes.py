@@ -5,6 +5,7 @@ from typing import Any
 import polars as pl
 import streamlit as st
 
+from ....schemas.wording import natural_order
 from ....warehouse.api import Warehouse
 from .. import address, reads
 from ..charts import models as charts
@@ -44,7 +45,7 @@ def show(wh: Warehouse, run: dict[str, Any], protocol: str) -> None:
         _hypotheses(wh, run, protocol)
         return
     cells = reads.sql(wh, _CONFUSION, run["run_id"], protocol)
-    classes = sorted({*cells["truth"], *cells["predicted"]})
+    classes = sorted({*cells["truth"], *cells["predicted"]}, key=natural_order)
     left, right = st.columns(2, gap="large")
     with left:
         _confusion(cells, classes)
@@ -57,7 +58,7 @@ def _confusion(cells: pl.DataFrame, classes: list[str]) -> None:
     if len(classes) > _MOST_CLASSES:
         sizes = cells.group_by("truth").agg(pl.sum("windows")).sort("windows", "truth", descending=[True, False])
         hint = f"The {_MOST_CLASSES} commonest of {len(classes):,} classes. {hint}"
-        classes = sorted(sizes["truth"].head(_MOST_CLASSES))
+        classes = sorted(sizes["truth"].head(_MOST_CLASSES), key=natural_order)
         cells = cells.filter(pl.col("truth").is_in(classes), pl.col("predicted").is_in(classes))
 
     def list_cell(point: dict[str, Any]) -> None:

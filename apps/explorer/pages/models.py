@@ -16,9 +16,12 @@ from . import run
 _MOST_SETTINGS, _LONGEST_SETTING = 3, 40
 _RUNS = """
     WITH controls AS (
-        SELECT run_id,
-            arg_max((model, value), (if(metric IN (SELECT unnest($1::VARCHAR[])), -value, value), model)) AS control
-        FROM scores SEMI JOIN headline_scores USING (run_id, protocol) WHERE role = 'control' GROUP BY ALL
+        SELECT run_id, arg_max(
+            (model, value, null_value), (if(metric IN (SELECT unnest($1::VARCHAR[])), -value, value), model)
+        ) AS control
+        FROM scores SEMI JOIN headline_scores USING (run_id, protocol)
+        WHERE role = 'control' AND model <> 'timing-only'  -- No model is given the time.
+        GROUP BY ALL
     )
     SELECT runs.*, value, ci_low, ci_high, control
     FROM runs LEFT JOIN headline_scores USING (run_id) LEFT JOIN controls USING (run_id)
@@ -58,16 +61,20 @@ def show(wh: Warehouse) -> None:
 
 def _line(wh: Warehouse, row: dict[str, Any], settings: list[str]) -> list[Any]:
     name = link(tag("b", row["recipe"]), address.to("models", corpus=row["corpus"], run=row["run_id"]), "id")
-    control = tuple(row["control"].values()) if row["control"] else None
     return [
         _over(name, [moment(row["started_at"]), *(tag("div", text) for text in _briefly(settings))]),
         corpus_name(wh, row["corpus"]),
         _state(row),
         _score(row) if row["value"] is not None else None,
-        control and _over(meter(control[1], percent(control[1]) or "", "neutral"), named(control[0])),
+        row["control"] and _control(*row["control"].values()),
         percent(row["published"]),
         row["main_protocol"] and named(row["main_protocol"]),
     ]
+
+
+def _control(name: str, score: float, null: float | None) -> Html:
+    about = named(name) if null is None else f"{named(name)}; null {percent(null)}"
+    return _over(meter(score, percent(score) or "", "neutral"), about)
 
 
 def _briefly(settings: list[str]) -> list[str]:

@@ -55,6 +55,9 @@ def show(wh: Warehouse, run: dict[str, Any]) -> None:
         breakdown.show(wh, run, protocol)
     elif tab == "curves":
         _curves(wh, run["run_id"], protocol)
+    elif tab == "data":
+        lines = [tag("p", line) for line in run["overview"].splitlines()]
+        put(section("What was trained on, tested and left out"), lines)
     elif tab == "scores":
         _all_scores(scores.filter(protocol=protocol))
     else:
@@ -64,6 +67,8 @@ def show(wh: Warehouse, run: dict[str, Any]) -> None:
 def _heading(wh: Warehouse, run: dict[str, Any]) -> None:
     took = run["finished_at"] and duration((run["finished_at"] - run["started_at"]).total_seconds())
     about = [("Run", run["run_id"]), ("Started", moment(run["started_at"])), ("Took", took), ("Seed", run["seed"])]
+    if run["source_run"]:
+        about.append(("Scores the model of", link(run["source_run"], address.to("models", run=run["source_run"]))))
     put(
         link("‹ All runs", address.to("models")),
         tag("h1", f"{run['recipe']} on {run['corpus']}", simulated_badge(wh, run["corpus"])),
@@ -82,6 +87,8 @@ def _verdict(run: dict[str, Any]) -> Html:
 
 def _scores(run: dict[str, Any], scores: pl.DataFrame) -> None:
     headline = scores.filter(pl.col("role") != "part", metric=run["main_metric"])
+    nulls = scores.filter(metric=f"null_{run['main_metric']}").select("protocol", "model", null="value")
+    headline = headline.join(nulls, on=["protocol", "model"], how="left", maintain_order="left")
     most = max([run["published"] or 0.0, *headline["value"], *headline["ci_high"].drop_nulls()])
     most = max(1.0, most) if most > 0.6 else max(0.1, 1.15 * most)
     groups = headline.partition_by("protocol", maintain_order=True)
@@ -89,11 +96,8 @@ def _scores(run: dict[str, Any], scores: pl.DataFrame) -> None:
         if place % 2 == 0:
             columns = st.columns(min(2, len(groups)), gap="large")
         protocol = rows["protocol"][0]
-        hint = "The strictest protocol of this run." if protocol == run["main_protocol"] else "A looser protocol."
-        hint = "Leaky: the test data neighbours the training data. Do not quote it." if rows["leaky"][0] else hint
-        hint += " Lower is better." if run["main_metric"] in ERROR_RATES else ""
         with columns[place % 2]:
-            put(section(named(protocol), hint))
+            put(section(named(protocol), _hint(run, rows)))
             rows = rows.with_columns(name=pl.Series([named(model) for model in rows["model"]]))
             draw(
                 charts.scores(rows, run["main_metric"], run["published"], most),
@@ -101,6 +105,23 @@ def _scores(run: dict[str, Any], scores: pl.DataFrame) -> None:
             )
     if run["published"] is not None:
         put(muted("The published figure is the study's own, on its data and by its protocol."))
+
+
+def _hint(run: dict[str, Any], scores: pl.DataFrame) -> str:
+    """For the scores of one protocol."""
+    if scores["leaky"][0]:
+        hint = "Leaky: the test data neighbours the training data. Do not quote it."
+    elif scores["protocol"][0] != run["main_protocol"]:
+        hint = "A looser protocol."
+    elif run["main_protocol"] == "stated":
+        hint = "The sides that the run was given; the tab Data lists them."
+    else:
+        hint = "The strictest protocol of this run."
+    if run["main_metric"] in ERROR_RATES:
+        hint += " Lower is better."
+    if scores["null"].count():
+        hint += " A diamond marks the null: the score if that input told nothing."
+    return hint
 
 
 def _tab_titles(wh: Warehouse, run: dict[str, Any], protocol: str) -> dict[str, str]:
@@ -116,7 +137,8 @@ def _tab_titles(wh: Warehouse, run: dict[str, Any], protocol: str) -> dict[str, 
         for name, (source, title) in optional.items()
         if reads.values(wh, query.format(source), run["run_id"], protocol)
     }
-    return filled | {"scores": "All scores", "recipe": "Recipe"}
+    data = {"data": "Data"} if run["overview"] else {}
+    return filled | {"scores": "All scores"} | data | {"recipe": "Recipe"}
 
 
 def _curves(wh: Warehouse, run_id: str, protocol: str) -> None:

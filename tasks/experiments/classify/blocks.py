@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from ..holdout.conditions import natural_order
+from ....schemas.wording import natural_order
 from ..holdout.index import codes
 from .dataset import CLASS
 

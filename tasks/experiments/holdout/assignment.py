@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ....schemas.errors import UsageError
-from .conditions import natural_order
+from ....schemas.wording import natural_order
 from .index import sentences, with_families
 from .protocols import BY_LABEL_GROUP, BY_RECORDING, BY_SESSION, BY_SUBJECT
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ....schemas.errors import UsageError, suggest
-from ....schemas.wording import named
+from ....schemas.wording import named, natural_order
 from ....warehouse.conditions import BadCondition, rows_where
 
 COLUMNS = ("corpus", "subject", "session", "mode", "split", "repetition", "recording_id", "label", "start_s")
@@ -59,11 +59,6 @@ def values_of(column: pl.Series) -> str:
     if column.dtype.is_float():
         return f"{values[0]:g} to {values[-1]:g}"
     return named(sorted(values.cast(pl.String), key=natural_order))
-
-
-def natural_order(name: str) -> tuple[str, str]:
-    """A sort key that puts `take-9` before `take-10`."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
 
 
 def _hint_for_column(index: pl.DataFrame, name: str) -> str:
