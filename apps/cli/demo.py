@@ -50,8 +50,10 @@ def command(warehouse: WarehouseOption = None) -> None:
 
 def _run_flows(project: Path, root: Path) -> "ProjectReport":
     with running_flows(root):
+        from ...flows.progress import announcer
         from ...flows.project import StepsFailed, refresh_project
 
+        announcer.set(lambda overview: None)  # Seven runs' overviews would bury the result. The explorer has them.
         try:
             return refresh_project(str(project), str(root))
         except StepsFailed as failed:

@@ -103,8 +103,11 @@ def _scores(run: dict[str, Any], scores: pl.DataFrame) -> None:
                 charts.scores(rows, run["main_metric"], run["published"], most),
                 f"The model and its controls, {protocol}",
             )
-    if run["published"] is not None:
-        put(muted("The published figure is the study's own, on its data and by its protocol."))
+    notes = {
+        "A diamond marks the null: the score if that input told nothing.": nulls.height > 0,
+        "The published figure is the study's own, on its data and by its protocol.": run["published"] is not None,
+    }
+    put(muted(" ".join(note for note, applies in notes.items() if applies)))
 
 
 def _hint(run: dict[str, Any], scores: pl.DataFrame) -> str:
@@ -119,8 +122,6 @@ def _hint(run: dict[str, Any], scores: pl.DataFrame) -> str:
         hint = "The strictest protocol of this run."
     if run["main_metric"] in ERROR_RATES:
         hint += " Lower is better."
-    if scores["null"].count():
-        hint += " A diamond marks the null: the score if that input told nothing."
     return hint
 
 

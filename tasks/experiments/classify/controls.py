@@ -1,7 +1,7 @@
 """What answers the test side beside a classifier: its controls, their nulls, and its variants."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -62,21 +62,45 @@ def _shuffled_labels(side: TrainingSide, model: Classifier, recipe: ClassifyReci
 
 def _probe(side: TrainingSide, name: str, seed: int) -> Companion:
     """Extra trees on the input `name`: quick, and hard to beat on a few numbers."""
-    from sklearn.ensemble import ExtraTreesClassifier
-
     rows = np.random.default_rng(seed).permutation(len(side.examples))[:_MOST_PROBE_ROWS]
     inputs = side.examples.inputs[name][rows]
     classes, numbers = np.unique(side.examples.truth[CLASS][rows], return_inverse=True)
     # The trees work in float32 and take a spread under 1e-7 for none, which volts on a large offset can have.
     centre, spread = np.median(inputs, axis=0), np.ptp(inputs, axis=0)
     scale = 1000 / np.where(spread > 0, spread, 1)
-    trees = ExtraTreesClassifier(_PROBE_TREES, max_features=None, min_samples_leaf=3, random_state=seed)
-    trees.fit((inputs - centre) * scale, numbers)
+    forest = _extra_trees((inputs - centre) * scale, numbers, seed)
 
     def predict(examples: Unlabelled) -> Columns:
-        return {PREDICTED: classes[trees.predict((examples.inputs[name] - centre) * scale)]}
+        return {PREDICTED: classes[forest((examples.inputs[name] - centre) * scale)]}
 
     return Companion("null" if name == OFFSETS_NULL else "control", predict)
+
+
+def _extra_trees(inputs: np.ndarray, classes: np.ndarray, seed: int) -> Callable[[np.ndarray], np.ndarray]:
+    """Fit on (row, input) and class numbers; gives the function that predicts.
+
+    scikit-learn's own forest resets the process's warning filters for each tree, which is unsafe while folds run in
+    threads. These are the trees that it would grow.
+    """
+    from sklearn.tree import ExtraTreeClassifier
+
+    seeds = np.random.RandomState(seed).randint(np.iinfo(np.int32).max, size=_PROBE_TREES)
+    trees = [ExtraTreeClassifier(max_features=None, min_samples_leaf=3, random_state=each) for each in seeds]
+    rounded = _for_trees(inputs)
+    for tree in trees:
+        tree.fit(rounded, classes, check_input=False)
+
+    def predict(new_inputs: np.ndarray) -> np.ndarray:
+        new_rounded = _for_trees(new_inputs)
+        votes = [tree.predict_proba(new_rounded, check_input=False) for tree in trees]
+        return np.sum(votes, axis=0).argmax(axis=1)
+
+    return predict
+
+
+def _for_trees(inputs: np.ndarray) -> np.ndarray:
+    """Finite float32, made once so that no tree need check it."""
+    return np.nan_to_num(np.ascontiguousarray(inputs, np.float32))
 
 
 def _rest_only(side: TrainingSide, model: Classifier, recipe: ClassifyRecipe) -> Iterator[tuple[str, Companion]]:
