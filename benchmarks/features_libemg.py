@@ -31,12 +31,17 @@ SETS = [*GROUPS, "MNF MDF", "SKEW KURT"]
 SHARED = list(dict.fromkeys(name for names in SETS for part in names.split() for name in GROUPS.get(part, [part])))
 WINDOWS = [(200, 50), (200, 10), (16, 6)]
 REAL_SIGNALS = ["uka-sample", "lower-limb", "subvocal-words"]
+# Short calls, as in a live loop: samples, window, step and target.
+SHORT_CALLS = [(4000, 200, 50, 5), (200, 200, 50, 2)]
 TOLERANCE = 1e-7
 # Timings this short are noisy, so both sides repeat them and keep the best.
-REPEATS, REPEAT_WITHIN_S = 3, 3.0
+REPEATS, REPEAT_WITHIN_S = 7, 3.0
+# A short call is timed as the mean of many in a row, on both sides.
+SAMPLES_IN_A_ROW = 100_000
 
 Times = tuple[float, float]
-Extract = Callable[[np.ndarray, float, list[str], int, int], tuple[np.ndarray, Times]]
+Outcome = tuple[np.ndarray, Times]
+Extract = Callable[..., Outcome]
 
 
 def libemg_python(folder: Path) -> Path:
@@ -62,48 +67,52 @@ def running_libemg(folder: Path) -> Iterator[Extract]:
         files = {"samples": f"{scratch}/samples.npy", "values": f"{scratch}/values.npy"}
 
         def extract(
-            samples: np.ndarray, rate: float, names: list[str], size: int, step: int
-        ) -> tuple[np.ndarray, Times]:
+            samples: np.ndarray, rate: float, names: list[str], size: int, step: int, calls: int = 1
+        ) -> Outcome:
             assert worker.stdin and worker.stdout
             np.save(files["samples"], samples.astype(np.float64))  # LibEMG overflows on integers.
             request = files | {"features": names, "rate_hz": float(rate), "size": size, "step": step}
-            print(json.dumps(request), file=worker.stdin, flush=True)
+            print(json.dumps(request | {"calls": calls}), file=worker.stdin, flush=True)
             wall, cpu = json.loads(worker.stdout.readline() or sys.exit("LibEMG failed."))
             return np.load(files["values"]), (wall, cpu)
 
         yield extract
 
 
-def myodb(samples: np.ndarray, rate: float, names: list[str], size: int, step: int) -> tuple[np.ndarray, Times]:
+def myodb(samples: np.ndarray, rate: float, names: list[str], size: int, step: int, calls: int = 1) -> Outcome:
     wall, cpu = time.perf_counter(), time.process_time()
-    values = extract_features(samples, rate, names, size=size, step=step)
-    return values, (time.perf_counter() - wall, time.process_time() - cpu)
+    for _ in range(calls):
+        values = extract_features(samples, rate, names, size=size, step=step)
+    return values, ((time.perf_counter() - wall) / calls, (time.process_time() - cpu) / calls)
 
 
 def best_times(extract: Extract, samples: np.ndarray, names: list[str], size: int, step: int) -> Times:
     extract(samples[:1000], 1000, names, size, step)  # Both sides compile or load kernels on first use.
     runs: list[Times] = []
-    while len(runs) < REPEATS and sum(cpu for _, cpu in runs) < REPEAT_WITHIN_S:
-        runs.append(extract(samples, 1000, names, size, step)[1])
+    calls = max(SAMPLES_IN_A_ROW // len(samples), 1)
+    while len(runs) < REPEATS and calls * sum(cpu for _, cpu in runs) < REPEAT_WITHIN_S:
+        runs.append(extract(samples, 1000, names, size, step, calls)[1])
     return min(wall for wall, _ in runs), min(cpu for _, cpu in runs)
 
 
 def speed(libemg: Extract, n_samples: int, sets: list[str]) -> bool:
-    samples = np.random.default_rng(0).normal(size=(n_samples, 6))
-    print(f"{n_samples:,} simulated samples x 6 channels, windowing included. Seconds: CPU (wall).")
-    print(f"{'features':<10} {'window':>7} {'LibEMG':>17} {'myodb':>15} {'ratio':>15} target")
+    print("Simulated noise of 6 channels, windowing included. Milliseconds a call: CPU (wall).")
+    print(f"{'features':<10} {'samples':>9} {'window':>7} {'LibEMG':>21} {'myodb':>19} {'ratio':>15} target")
+    cases = [(names, n_samples, *window, 25 if names == "HTD" else 3) for names in sets for window in WINDOWS]
+    cases += [("HTD", *call) for call in SHORT_CALLS if "HTD" in sets]
     all_met = True
-    for names in sets:
-        for size, step in WINDOWS:
-            their_wall, their_cpu = best_times(libemg, samples, names.split(), size, step)
-            wall, cpu = best_times(myodb, samples, names.split(), size, step)
-            target = 10 if names == "HTD" else 3
-            all_met &= (met := their_cpu / cpu >= target)
-            print(
-                f"{names:<10} {f'{size}/{step}':>7} {their_cpu:8.3f} ({their_wall:6.2f}) {cpu:7.3f} ({wall:5.2f}) "
-                f"{their_cpu / cpu:7.1f} ({their_wall / wall:5.1f}) {target:6} {'' if met else 'MISSED'}",
-                flush=True,
-            )
+    for names, length, size, step, target in cases:
+        samples = np.random.default_rng(0).normal(size=(length, 6))
+        their_wall, their_cpu = best_times(libemg, samples, names.split(), size, step)
+        wall, cpu = best_times(myodb, samples, names.split(), size, step)
+        met = their_cpu / cpu >= target
+        all_met &= met
+        print(
+            f"{names:<10} {length:9,} {f'{size}/{step}':>7} {their_cpu * 1e3:10.3f} ({their_wall * 1e3:8.2f}) "
+            f"{cpu * 1e3:9.3f} ({wall * 1e3:7.2f}) {their_cpu / cpu:7.1f} ({their_wall / wall:5.1f}) {target:6} "
+            f"{'' if met else 'MISSED'}",
+            flush=True,
+        )
     return all_met
 
 

@@ -31,9 +31,10 @@ def main() -> None:
         names = [name for group in request["features"] for name in extractor.get_feature_groups().get(group, [group])]
         rates = {"MNF_fs": request["rate_hz"], "MDF_fs": request["rate_hz"]}
         wall, cpu = time.perf_counter(), time.process_time()
-        windows = get_windows(samples, request["size"], request["step"])
-        values = extractor.extract_features(names, windows, rates, array=True)
-        times = [time.perf_counter() - wall, time.process_time() - cpu]
+        for _ in range(request["calls"]):
+            windows = get_windows(samples, request["size"], request["step"])
+            values = extractor.extract_features(names, windows, rates, array=True)
+        times = [spent / request["calls"] for spent in (time.perf_counter() - wall, time.process_time() - cpu)]
         np.save(request["values"], values)
         del windows, values
         print(json.dumps(times), flush=True)

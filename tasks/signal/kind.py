@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...schemas.recording import SignalKind
+from ...schemas.recording import SignalKind, Stream
 from .repeats import find_repeats
 
 if TYPE_CHECKING:
@@ -143,11 +143,21 @@ def _sampled_kinds(wh: "Warehouse", corpus: str) -> Iterator[SignalKind | None]:
     streams = wh.sql(_EMG_STREAMS, [corpus])
     # At random, because evenly spaced recordings may all be one class.
     chosen = streams.sample(min(SAMPLED_RECORDINGS, streams.height), seed=0)
-    for recording_id, name, n_samples in chosen.iter_rows():
-        start = _middle(n_samples)
-        stream = wh.stream(corpus, recording_id, name, start=start, stop=start + MOST_SAMPLES)
+    for stream in _middles(wh, corpus, chosen.rows()):
         is_emg = [channel.kind == "emg" for channel in stream.channels]
         yield from channel_kinds(stream.samples.T[is_emg], stream.sample_rate_hz)
+
+
+def _middles(wh: "Warehouse", corpus: str, streams: list[tuple[str, str, int]]) -> Iterator[Stream]:
+    """The stretch that is looked at of each (recording, stream, length). Short ones share their queries."""
+    short = {(recording_id, name) for recording_id, name, n_samples in streams if n_samples <= MOST_SAMPLES}
+    short_ids = sorted({recording_id for recording_id, _ in short})
+    for recording in wh.recordings(corpus, short_ids) if short_ids else ():
+        yield from (stream for stream in recording.streams if (recording.recording_id, stream.name) in short)
+    for recording_id, name, n_samples in streams:
+        if n_samples > MOST_SAMPLES:
+            start = _middle(n_samples)
+            yield wh.stream(corpus, recording_id, name, start=start, stop=start + MOST_SAMPLES)
 
 
 @np.errstate(all="ignore")

@@ -35,8 +35,10 @@ def level_windows(joined: np.ndarray, lengths: np.ndarray, step: str) -> np.ndar
     """Level each of the windows that lie end to end in `joined` (channel, time)."""
     starts = np.cumsum(lengths) - lengths
     mean = np.add.reduceat(joined, starts, axis=1) / lengths
-    squares = np.add.reduceat((joined - np.repeat(mean, lengths, axis=1)) ** 2, starts, axis=1)
     low, high = np.minimum.reduceat(joined, starts, axis=1), np.maximum.reduceat(joined, starts, axis=1)
+    if step == "offset":
+        return joined - np.repeat(np.where(low == high, low, mean), lengths, axis=1)
+    squares = np.add.reduceat((joined - np.repeat(mean, lengths, axis=1)) ** 2, starts, axis=1)
     shift, scale = _shift_and_scale(_exact_when_flat(Summary(mean, np.sqrt(squares / lengths), low, high)), step)
     return (joined - np.repeat(shift, lengths, axis=1)) / np.repeat(scale, lengths, axis=1)
 

@@ -19,6 +19,7 @@ from myodb.tasks.signal.features import (
     feature_job,
     load_features,
     loading,
+    memory,
     open_features,
     recording_features,
     resolve_spec,
@@ -253,3 +254,34 @@ def test_articulation_is_the_same_in_sql_and_python(wh):
 
 def test_articulation_covers_the_uka_phones(corpora):
     assert set((corpora / "uka-trial" / "Supplementary" / "phoneList").read_text().split()) == set(ARTICULATION)
+
+
+def test_a_table_larger_than_memory_is_refused_and_can_still_be_read_in_parts(wh, monkeypatch):
+    build(wh, spec_of("RAW"))
+    size = load_features(wh, "c", "t").values.nbytes
+    monkeypatch.setattr(loading, "available_bytes", lambda: size - 1)
+    with pytest.raises(MyodbError, match=r"features_t of 'c' has 15 windows of 200 values.*step.*open_features"):
+        load_features(wh, "c", "t")
+    assert open_features(wh, "c", "t")[0].values.shape == (100, 2)
+    monkeypatch.setattr(loading, "available_bytes", lambda: 2 * size)
+    assert load_features(wh, "c", "t").values.nbytes == size
+
+
+@pytest.mark.parametrize(
+    ("membership", "top", "limit_file", "used"),
+    [
+        ("0::/job/step", "", "memory.max", "anon"),
+        ("4:memory:/job/step", "memory", "memory.limit_in_bytes", "total_rss"),
+    ],
+)
+def test_available_memory_respects_the_limit_of_an_outer_control_group(
+    tmp_path, monkeypatch, membership, top, limit_file, used
+):
+    for group, limit in (("job", "5000"), ("job/step", "max")):
+        (tmp_path / top / group).mkdir(parents=True)
+        (tmp_path / top / group / limit_file).write_text(f"{limit}\n")
+        (tmp_path / top / group / "memory.stat").write_text(f"{used} 1000\nfile 3000\n")
+    (tmp_path / "cgroup").write_text(f"{membership}\n")
+    monkeypatch.setattr(memory, "_MEMBERSHIPS", tmp_path / "cgroup")
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    assert memory.available_bytes() == 4000

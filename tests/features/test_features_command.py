@@ -1,5 +1,4 @@
 import json
-from contextlib import nullcontext
 
 import pytest
 from numpy.testing import assert_allclose
@@ -9,7 +8,6 @@ from myodb.schemas.errors import MyodbError, UsageError
 from myodb.tasks.experiments.recipes import load_recipe
 from myodb.tasks.experiments.recipes.feature_specs import load_feature_spec
 from myodb.tasks.ingest import ingest_path
-from myodb.tasks.jobs import run_jobs
 from myodb.tasks.signal.features import load_features
 from myodb.tasks.signal.features.spec import Windows
 from myodb.warehouse.api import Warehouse
@@ -57,17 +55,7 @@ def test_other_names_are_refused(name, message):
         load_feature_spec(name)
 
 
-@pytest.fixture
-def without_a_server(monkeypatch):
-    """The flow's own code, with its batches run in this thread."""
-    from myodb.flows import features as flow
-
-    monkeypatch.setattr("myodb.apps.cli.features.running_flows", nullcontext)
-    monkeypatch.setattr(flow, "features_flow", flow.features_flow.fn)
-    monkeypatch.setattr(flow, "execute", lambda wh, jobs, cluster: run_jobs(wh, jobs))
-
-
-def test_the_command_builds_a_table_once(without_a_server, tmp_path, write_take, capsys):
+def test_the_command_builds_a_table_once(tmp_path, write_take, capsys):
     samples = write_take(tmp_path / "lab" / "take.csv", seed=1)
     wh = Warehouse(tmp_path / "myodb-data")
     ingest_path(wh, tmp_path / "lab")

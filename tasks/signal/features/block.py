@@ -13,12 +13,16 @@ _GATHERED_VALUES = 1 << 16
 
 @dataclass(frozen=True)
 class Block:
-    """Windows [starts, stops) of contiguous float64 `samples` (channel, time)."""
+    """Windows [starts, stops) of contiguous float64 `samples` (channel, time).
+
+    is_rounded: its features will be rounded to float32.
+    """
 
     samples: np.ndarray
     starts: np.ndarray
     stops: np.ndarray
     rate_hz: float
+    is_rounded: bool = False
 
     @cached_property
     def lengths(self) -> np.ndarray:
@@ -49,4 +53,4 @@ class Block:
         stops = np.cumsum(self.lengths)
         starts = stops - self.lengths
         positions = np.arange(stops[-1]) + np.repeat(self.starts - starts, self.lengths)
-        return Block(self.samples.take(positions, axis=1), starts, stops, self.rate_hz)
+        return replace(self, samples=self.samples.take(positions, axis=1), starts=starts, stops=stops)

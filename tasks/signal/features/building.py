@@ -28,7 +28,7 @@ from .stored import read_recordings
 # Raise this when a definition changes, so that stored tables are rebuilt.
 DEFINITIONS_VERSION = 1
 FILE_BYTES = 16 << 20
-_INDEX_BYTES_PER_ROW = 200
+INDEX_BYTES_PER_ROW = 200
 
 Piece = tuple[IndexRows, np.ndarray]
 
@@ -150,7 +150,7 @@ def _in_files(pieces: Iterator[Piece]) -> Iterator[list[Piece]]:
     size = 0
     for described, values in pieces:
         file.append((described, values))
-        size += values.nbytes + len(values) * _INDEX_BYTES_PER_ROW
+        size += values.nbytes + len(values) * INDEX_BYTES_PER_ROW
         if size >= FILE_BYTES:
             yield file
             file, size = [], 0

@@ -1,7 +1,10 @@
 """Runs a spec's extractors over a cleaned signal, a bounded piece at a time."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -16,6 +19,26 @@ from .spec import FeatureSpec
 
 MAX_WINDOW_VALUES = 1 << 24
 PIECE_VALUES = 1 << 21
+
+Value = TypeVar("Value")
+
+
+def extraction_for(spec: FeatureSpec, channels: Sequence[Channel], source_rate_hz: float) -> "Extraction":
+    """Planned once for all the recordings that have these channels and this rate."""
+    return _planned(Keyed(spec.model_dump_json(), spec), tuple(channels), source_rate_hz)
+
+
+@dataclass(frozen=True)
+class Keyed(Generic[Value]):
+    """Lets a cache find an unhashable value by a key that stands for it."""
+
+    key: Hashable
+    value: Value = field(compare=False)
+
+
+@lru_cache(maxsize=16)
+def _planned(spec: Keyed[FeatureSpec], channels: tuple[Channel, ...], source_rate_hz: float) -> "Extraction":
+    return Extraction(spec.value, channels, source_rate_hz)
 
 
 class Extraction:
@@ -58,7 +81,8 @@ class Extraction:
         """Write the features of one piece into `out`."""
         reach = max(extractor.reach for extractor in self._extractors)
         first, last = max(int(starts[0]) - reach, 0), min(int(stops.max()) + reach, signal.n_samples)
-        block = Block(np.ascontiguousarray(signal.read(first, last)), starts - first, stops - first, signal.rate_hz)
+        samples = np.ascontiguousarray(signal.read(first, last))
+        block = Block(samples, starts - first, stops - first, signal.rate_hz, is_rounded=out.dtype == np.float32)
         if self._levels_windows:
             block = block.end_to_end()
             apply_window_steps(block.samples, block.lengths, self.spec.clean, self.kinds)

@@ -57,6 +57,37 @@ def hudgins(samples: np.ndarray, starts: np.ndarray, stops: np.ndarray, ssc_thre
 
 
 @_kernel
+def hudgins_table(
+    rows: np.ndarray, starts: np.ndarray, size: int, per_tile: int, ssc_threshold: float, out: np.ndarray
+) -> bool:
+    """MAV, ZC, SSC and WL of equally long windows over (time, channel) rows, into `out` (column, window).
+
+    It turns `per_tile` windows' samples at a time, which then stay in the processor's cache until their features are
+    in place. False if a window holds a sample that is not finite.
+    """
+    n_channels = rows.shape[1]
+    for first in range(0, len(starts), per_tile):
+        tile_starts = starts[first : first + per_tile] - starts[first]
+        tile_stops = tile_starts + size
+        source = rows[starts[first] : starts[first] + tile_stops[-1]]
+        tile = np.empty((n_channels, len(source)))
+        for channel in range(n_channels):
+            for i in range(len(source)):
+                tile[channel, i] = source[i, channel]
+        found = hudgins(tile, tile_starts, tile_stops, ssc_threshold).reshape(4 * n_channels, -1)
+        total = 0.0
+        for column in range(len(found)):
+            values, target = found[column], out[column, first : first + per_tile]
+            divisor = size if column < n_channels else 1
+            for i in range(len(values)):
+                total += values[i]
+                target[i] = values[i] / divisor if divisor > 1 else values[i]
+        if not np.isfinite(total):
+            return False
+    return True
+
+
+@_kernel
 def powers(samples: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """Sums of x², x'², x''², |x'| and |x''|, where ' is the difference between neighbours."""
     out = np.empty((5, len(samples), len(starts)))

@@ -1,6 +1,7 @@
 """A stored feature table as NumPy arrays, as a lazy xarray, or as a streaming tf.data.Dataset."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,8 @@ import numpy as np
 from ....schemas.errors import MyodbError, UsageError, suggest
 from ....warehouse.api import Warehouse
 from ....warehouse.features import FeatureReader
-from .building import outdated_recordings, plain_name, table_name
+from .building import INDEX_BYTES_PER_ROW, outdated_recordings, plain_name, table_name
+from .memory import available_bytes
 from .recording import MISSING_SAMPLES, SHORT_SEGMENTS, Features
 from .spec import FeatureSpec
 
@@ -21,12 +23,32 @@ POOL_BYTES = 128 << 20
 
 
 def load_features(wh: Warehouse, corpus: str, name: str) -> Features:
-    """The table that `myodb features` built, in memory: `.index` (Polars), `.values` (NumPy), `.columns`."""
+    """The table that `myodb features` built, in memory: `.index` (Polars), `.values` (NumPy), `.columns`.
+
+    A table that does not fit in the memory that is available is refused.
+    """
     wh = wh.pinned()
+    require_memory(wh, corpus, name)
     reader = _open(wh, corpus, name)
     return Features(
         reader.index, reader.read(np.arange(reader.index.height)), reader.columns, skipped(wh, corpus, name)
     )
+
+
+def require_memory(wh: Warehouse, corpus: str, name: str, copies: float = 1) -> None:
+    """Refuse, before any of it is read, a table whose index and `copies` of whose values do not fit in memory."""
+    table = table_name(name)
+    n_windows = sum(part.rows for part in wh.snapshot.manifest.parts_of(table, corpus))
+    shape = json.loads(_description(wh, corpus, plain_name(name))["shape"])
+    needed = n_windows * (4 * math.prod(shape) * copies + INDEX_BYTES_PER_ROW)
+    available = available_bytes()
+    if needed > available:
+        raise MyodbError(
+            f"{table} of '{corpus}' has {n_windows:,} windows of {math.prod(shape):,} values, which need "
+            f"{needed / 1e6:,.0f} MB of memory, and {available / 1e6:,.0f} MB is available. Build it with a larger "
+            "`windows.step` or a narrower `select`, or read it in parts with `myodb.open_features` or "
+            "`myodb.feature_dataset`."
+        )
 
 
 def open_features(wh: Warehouse, corpus: str, name: str) -> "xr.DataArray":
@@ -102,15 +124,20 @@ def skipped(wh: Warehouse, corpus: str, name: str) -> Counter[str]:
     return counts + Counter({cause: int(rows[cause].sum()) for cause in (SHORT_SEGMENTS, MISSING_SAMPLES)})
 
 
-def _open(wh: Warehouse, corpus: str, name: str) -> FeatureReader:
-    wh, name = wh.pinned(), plain_name(name)
+def _description(wh: Warehouse, corpus: str, name: str) -> dict[str, Any]:
+    """The table's row of `feature_tables`."""
     wh.require_corpus(corpus)
     tables = {row["name"]: row for row in wh.table("feature_tables", corpus).iter_rows(named=True)}
     if name not in tables:
         raise MyodbError(
             f"Corpus '{corpus}' has no feature table '{name}'. {suggest(name, tables)} `myodb features` builds one."
         )
-    table = tables[name]
+    return tables[name]
+
+
+def _open(wh: Warehouse, corpus: str, name: str) -> FeatureReader:
+    wh, name = wh.pinned(), plain_name(name)
+    table = _description(wh, corpus, name)
     if behind := outdated_recordings(wh, corpus, name, FeatureSpec.model_validate_json(table["spec"])).height:
         raise MyodbError(
             f"{table_name(name)} is out of date for {behind} recording(s) of '{corpus}'. Run `myodb features` again."

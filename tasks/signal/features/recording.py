@@ -11,7 +11,7 @@ from ....schemas.errors import UsageError
 from ....schemas.recording import Recording
 from ..cleaning import apply_steps
 from ..faults import bridge_gaps
-from .extraction import Extraction
+from .extraction import extraction_for
 from .index import RECORDING_COLUMNS, IndexRows, index_frame
 from .selection import choose_channels, is_wanted, signal_of, spans_of
 from .spec import FeatureSpec
@@ -42,7 +42,7 @@ def recording_features(recording: Recording, spec: FeatureSpec, corpus: str | No
     for rows, piece in windowed.pieces():
         values[rows] = piece
     index = index_frame(corpus, [windowed.index_rows()])
-    return Features(index, values, windowed.extraction.columns, windowed.skipped)
+    return Features(index, values, list(windowed.extraction.columns), +windowed.skipped)
 
 
 class WindowedRecording:
@@ -54,7 +54,7 @@ class WindowedRecording:
         self._spans = spans_of(recording, spec.select)
         try:
             channels = choose_channels(recording, spec.select)
-            self.extraction = Extraction(spec, channels, recording.main.sample_rate_hz)
+            self.extraction = extraction_for(spec, channels, recording.main.sample_rate_hz)
             source, self._gaps = bridge_gaps(signal_of(recording, channels).settled())
             self._signal = apply_steps(source, spec.clean, self.extraction.kinds)
             self._cleaned, self._stored = self._place_windows()
@@ -94,7 +94,7 @@ class WindowedRecording:
             stored = stored._replace(spans=self._span_at((stored.starts + stored.stops) // 2))
         keep = wanted[stored.spans]
         incomplete = keep & self._gaps.touch(stored.starts, stored.stops)
-        self.skipped += Counter({MISSING_SAMPLES: int(incomplete.sum())})
+        self.skipped[MISSING_SAMPLES] = int(np.count_nonzero(incomplete))
         rows = np.flatnonzero(keep & ~incomplete)
         rows = rows[np.argsort(cleaned.starts[rows], kind="stable")]  # Segments may overlap.
         return cleaned.take(rows), stored.take(rows)
@@ -105,7 +105,7 @@ class WindowedRecording:
         starts, stops = starts.clip(*extent), stops.clip(*extent)
         firsts, lasts = signal.from_source(starts), signal.from_source(stops)
         cleaned = place(self._spec.windows, firsts, lasts, signal.rate_hz, self.extraction.shortest)
-        self.skipped += Counter({SHORT_SEGMENTS: len(starts) - len(np.unique(cleaned.spans))})
+        self.skipped[SHORT_SEGMENTS] = len(starts) - int(np.count_nonzero(cleaned.positions == 0))
         if not signal.warps:
             return cleaned, cleaned
         # Rounding on the way back must neither move a span's own edges nor push a window outside it.

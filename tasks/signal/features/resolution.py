@@ -8,10 +8,12 @@ import polars as pl
 from ....schemas.cleaning import steps_for_kind
 from ....schemas.errors import MyodbError, UsageError, suggest
 from ....warehouse.api import Warehouse
+from ....warehouse.memo import remembered
 from ..kind import corpus_signal_kind
 from .selection import default_tier
 from .spec import FeatureSpec, Select
 
+_READ_TABLES = ("corpora", "recordings", "channels", "streams", "segments", "signal_quality")
 _FILTERS = {"subjects": "subject", "sessions": "session", "modes": "mode", "splits": "split"}
 
 _CHANNELS = """
@@ -21,6 +23,7 @@ _CHANNELS = """
 """
 
 
+@remembered(*_READ_TABLES)
 def resolve_spec(wh: Warehouse, corpus: str, spec: FeatureSpec) -> FeatureSpec:
     """The spec with its tier and channels named, and only the steps for this kind of signal: the form to store."""
     wh.require_corpus(corpus)
@@ -38,6 +41,7 @@ def resolve_spec(wh: Warehouse, corpus: str, spec: FeatureSpec) -> FeatureSpec:
     return FeatureSpec(select=select, clean=clean, windows=spec.windows, features=spec.features)
 
 
+@remembered(*_READ_TABLES)
 def left_out(wh: Warehouse, corpus: str, spec: FeatureSpec) -> pl.DataFrame:
     """Each `recording_id` with `left_out`: why a resolved spec takes nothing from it, or null."""
     select, names = spec.select, spec.select.channels or []
@@ -57,6 +61,7 @@ def left_out(wh: Warehouse, corpus: str, spec: FeatureSpec) -> pl.DataFrame:
     return _recordings(wh, corpus).select("recording_id", left_out=cases)
 
 
+@remembered("channels", "streams")
 def channel_rows(wh: Warehouse, corpus: str) -> pl.DataFrame:
     return wh.sql(_CHANNELS, [corpus])
 

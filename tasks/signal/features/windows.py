@@ -107,10 +107,26 @@ def place(windows: Windows, starts: np.ndarray, stops: np.ndarray, rate_hz: floa
         offsets = spread if windows.count > 1 else slack[spans] // 2
     else:
         step = step_samples(windows, rate_hz)
-        spans, positions = _number(np.maximum(np.ceil((slack + 0.5) / step), 0).astype(np.int64))
-        offsets = np.minimum((positions * step + 0.5).astype(np.int64), slack[spans])
+        spans, positions = _number(_sliding_count(slack, step))
+        offsets = _sliding_offsets(positions, slack[spans], step)
     first = starts[spans] + offsets
     return Placed(first, first + size, spans, positions)
+
+
+def sliding_starts(n_samples: int, size: int, step: float) -> np.ndarray:
+    """The `starts` that `place` gives for one span from 0."""
+    slack = np.array(n_samples - size)
+    return _sliding_offsets(np.arange(int(_sliding_count(slack, step))), slack, step)
+
+
+def _sliding_count(slack: np.ndarray, step: float) -> np.ndarray:
+    return np.maximum(np.ceil((slack + 0.5) / step), 0).astype(np.int64)
+
+
+def _sliding_offsets(positions: np.ndarray, slack: np.ndarray, step: float) -> np.ndarray:
+    if step == int(step):
+        return positions * int(step)
+    return np.minimum((positions * step + 0.5).astype(np.int64), slack)
 
 
 def _number(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

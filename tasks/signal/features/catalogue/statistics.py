@@ -4,12 +4,14 @@ from collections.abc import Callable
 from functools import cached_property
 from itertools import compress, product
 from operator import attrgetter
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from .....schemas.errors import UsageError
+from .. import uncompiled
 from ..block import Block
 from ..feature import Extractor, Feature, Inputs
 
@@ -21,6 +23,7 @@ GROUPS: dict[str, tuple[str, ...]] = {
     "TDAR": ("MAV", "ZC", "SSC", "WL", "AR"),
     "HJORTH": ("ACT", "MOB", "COMP"),
 }
+_OF_HUDGINS_SUMS = {*GROUPS["HTD"], "IAV"}
 
 
 class Statistics(Feature):
@@ -51,7 +54,7 @@ class Statistics(Feature):
             columns += [f"{prefix}_{suffix}" for suffix, prefix in product(suffixes, prefixes)]
 
         def compute(block: Block) -> list[np.ndarray]:
-            measures = Measures(block, self)
+            measures = _uncompiled_measures(block, self) or Measures(block, self)
             return [measures.feature(member)[rows].T for member, rows in kept_rows.items()]
 
         return Extractor(columns, compute)
@@ -77,13 +80,16 @@ class Measures:
     """What the formulas draw on, each shaped (..., channel, window) and computed at most once."""
 
     def __init__(self, block: Block, options: Statistics) -> None:
-        from .. import kernels  # Imports numba, which validating a recipe must not wait for.
-
-        self.kernels = kernels
         self.block = block
         self.options = options
         self.n = block.lengths.astype(np.float64)
         self._windows = (block.samples, block.starts, block.stops)
+
+    @property
+    def kernels(self) -> ModuleType:
+        from .. import kernels  # Imports numba, which validating a recipe must not wait for.
+
+        return kernels
 
     def feature(self, name: str) -> np.ndarray:
         """One feature, shaped (column, window). Where it is undefined, as on a flat window, it is zero."""
@@ -141,6 +147,21 @@ class Measures:
         roots = np.sqrt(np.abs(self.block.samples))
         real = roots * (self.block.samples > 0)
         return np.sqrt(self.block.sums(real) ** 2 + self.block.sums(roots - real) ** 2) / self.n
+
+
+def _uncompiled_measures(block: Block, options: Statistics) -> Measures | None:
+    """Measures that need no kernel, where that saves time and each feature is sure to round to the same float32."""
+    if not (block.is_rounded and _OF_HUDGINS_SUMS.issuperset(options.members) and uncompiled.is_quicker(block)):
+        return None
+    low, high = Measures(block, options), Measures(block, options)
+    low.hudgins, high.hudgins = uncompiled.hudgins_bounds(block, options.ssc_threshold)
+    if not np.isfinite(high.hudgins).all():
+        return None
+    for member in options.members:
+        formula = STATISTICS[member].formula
+        if (formula(low).astype(np.float32) != formula(high).astype(np.float32)).any():
+            return None
+    return low
 
 
 def _spectral_descriptors(powers: np.ndarray, n: np.ndarray) -> np.ndarray:
