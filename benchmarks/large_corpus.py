@@ -1,24 +1,25 @@
 """Adding ten recordings to a large corpus: `python benchmarks/large_corpus.py [--recordings N] [--keep FOLDER]`.
 
 The corpus is simulated noise in tiny CSV files, so that the time is that of the bookkeeping and not of the samples.
-Each ingest is a process of its own that runs every job and refreshes `warehouse.duckdb`, without a Prefect server.
+Each ingest is a whole `myodb ingest`, with every quality job and `warehouse.duckdb`.
 Storing the corpus takes minutes; `--keep` leaves it in a folder for the next run.
 """
 
 import argparse
-import gc
-import json
 import os
-import resource
 import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
+
+import myodb
 
 ADDED = 10
 SUBJECTS, LABELS, CHANNELS, SAMPLES = 50, 10, 2, 300
@@ -36,27 +37,22 @@ def write_recordings(folder: Path, numbers: range, session: str) -> None:
         path.write_text("".join(f"{first},{second}\n" for first, second in rows))
 
 
-def ingest(raw: Path, root: Path) -> None:
-    from myodb.schemas.settings import CorpusSettings
-    from myodb.schemas.thresholds import QualityThresholds
-    from myodb.tasks.ingest import ingest_path
-    from myodb.tasks.jobs import run_jobs
-    from myodb.tasks.upkeep import checking_jobs
-    from myodb.warehouse.api import Warehouse
-    from myodb.warehouse.mirror import refresh_mirror
-
-    with Warehouse(root) as wh:
-        report = ingest_path(wh, raw, "large", CorpusSettings(rate=200, pattern=PATTERN))
-        assert report.read and report.errors.is_empty(), report.summary
-        run_jobs(wh, checking_jobs(wh, "large", QualityThresholds()))
-    refresh_mirror(root)
-
-
 def timed_ingest(raw: Path, root: Path) -> dict[str, float]:
-    """`cpu_s`, `wall_s` and `peak_gb` of a whole process."""
-    began = time.perf_counter()
-    output = subprocess.run([sys.executable, __file__, "--ingest", raw, root], check=True, stdout=subprocess.PIPE)
-    return json.loads(output.stdout) | {"wall_s": time.perf_counter() - began}
+    """`cpu_s`, `wall_s` and `peak_gb` of the command, with the process that it starts to validate."""
+    options = ["--corpus", "large", "--rate", "200", "--pattern", PATTERN, "--warehouse", str(root)]
+    began, began_cpu, peak = time.perf_counter(), children_cpu_s(), 0
+    command = psutil.Popen([sys.executable, "-m", "myodb", "ingest", str(raw), *options], stdout=subprocess.DEVNULL)
+    while command.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, sum(process.memory_info().rss for process in (command, *command.children())))
+        time.sleep(0.02)
+    assert command.returncode == 0
+    return {"cpu_s": children_cpu_s() - began_cpu, "wall_s": time.perf_counter() - began, "peak_gb": peak / 1e9}
+
+
+def children_cpu_s() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def timed_listing(raw: Path) -> dict[str, float]:
@@ -90,6 +86,8 @@ def measure(folder: Path, count: int, repeats: int) -> None:
                 listings.append(timed_listing(raw))
                 empties.append(timed_ingest(scratch / "ten", scratch / "empty"))
                 additions.append(timed_ingest(raw, scratch / "large"))
+                with myodb.connect(scratch / "large") as wh:
+                    assert wh.sql("SELECT count(DISTINCT recording_id) FROM signal_quality").item() == count + ADDED
     finally:
         for session in raw.glob("*/day2"):
             shutil.rmtree(session)
@@ -108,14 +106,7 @@ def main() -> None:
     parser.add_argument("--recordings", type=int, default=100_000)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--keep", type=Path)
-    parser.add_argument("--ingest", type=Path, nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if options.ingest:
-        gc.set_threshold(100_000)  # As the command line does.
-        ingest(*options.ingest)
-        usage = resource.getrusage(resource.RUSAGE_SELF)
-        print(json.dumps({"cpu_s": usage.ru_utime + usage.ru_stime, "peak_gb": usage.ru_maxrss * 1024 / 1e9}))
-        return
     with tempfile.TemporaryDirectory() as scratch:
         measure((options.keep or Path(scratch)).resolve(), options.recordings, options.repeats)
 

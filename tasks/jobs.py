@@ -76,7 +76,8 @@ def _as_json(values: Any) -> bytes:
 
 _INPUTS = """
     SELECT recording_id, content_hash, coalesce(n_values, 0)::BIGINT AS n_values,
-        md5(concat_ws(' ', content_hash, labels, $settings)) AS input_hash
+        -- By way of BIGNUM, because DuckDB takes a hundred times as long to print a 128-bit integer.
+        md5(concat_ws(' ', content_hash, labels::BIGNUM, $settings)) AS input_hash
     FROM (FROM recordings WHERE corpus = $corpus)
     LEFT JOIN (
         SELECT recording_id, sum(n_samples) AS n_values FROM channels WHERE corpus = $corpus GROUP BY ALL
@@ -91,6 +92,7 @@ _INPUTS = """
 """
 
 
+@remembered("recordings", "channels", "segments")
 def inputs(wh: Warehouse, corpus: str, settings: Any = None, tiers: Sequence[str] | None = ()) -> pl.DataFrame:
     """Each recording's `recording_id`, `content_hash`, `n_values` (samples x channels) and `input_hash`.
 

@@ -1,6 +1,6 @@
-"""What the corpus-wide validation remembers, so that it looks only at files that are new."""
+"""What the steps over a whole corpus remember, so that they look only at what is new."""
 
-from ..contract import CORPUS, Column, Table
+from ..contract import CORPUS, RECORDING_ID, Column, Table
 
 AUDITED_PARTS = Table(
     "audited_parts",
@@ -13,4 +13,17 @@ AUDITED_PARTS = Table(
     internal=True,
 )
 
-TABLES = (AUDITED_PARTS,)
+SEEN_SKETCHES = Table(
+    "seen_sketches",
+    "The sketches that the comparison of subjects has met.",
+    (
+        CORPUS,
+        RECORDING_ID,
+        Column("head", "text", "The sketch's first digits."),
+        Column("matched", "bool", "True if it ever matched another recording's."),
+    ),
+    derived_from=("recording_id",),
+    internal=True,
+)
+
+TABLES = (AUDITED_PARTS, SEEN_SKETCHES)

@@ -19,9 +19,8 @@ STEP = "alike_subjects"
 VERSION = 1
 # Unrelated recordings agree in 50% of their sketches' bits, give or take 4.5%.
 SAME_BITS = 0.8
-# Only so many recordings are looked up among all the others, so that time grows with the corpus and not its square.
+# Only so many new recordings are looked up among all the others, so that time never grows with the corpus's square.
 MOST_LOOKED_UP = 5000
-_LOOKED_UP_AT_ONCE = 250
 # A waveform that more recordings have is a test signal, a stimulus or an amplifier's click, and nobody's own.
 MOST_ALIKE = 3
 
@@ -42,10 +41,16 @@ PROFILES = f"""
     JOIN signal_quality USING (corpus, recording_id, channel)
     WHERE subject IS NOT NULL AND verdict <> 'bad' AND coalesce(hum_share, 0) < 0.5 GROUP BY ALL ORDER BY ALL
 """
-_SKETCHES = """
-    SELECT subject, sketch FROM sketches JOIN recordings USING (corpus, recording_id)
-    WHERE corpus = ? AND subject IS NOT NULL ORDER BY recording_id
+_HEAD = 12  # Enough of a sketch's digits to tell that it was measured anew.
+_SKETCHES = f"""
+    SELECT s.recording_id, content_hash, subject, sketch, matched
+    FROM (FROM sketches WHERE corpus = ?) s
+    JOIN recordings r USING (corpus, recording_id)
+    LEFT JOIN seen_sketches seen
+        ON seen.corpus = s.corpus AND seen.recording_id = s.recording_id AND head = left(sketch, {_HEAD})
+    WHERE subject IS NOT NULL ORDER BY s.recording_id
 """
+_IS_NEW = pl.col("matched").is_null()
 
 
 def subjects_job(wh: Warehouse, corpus: str) -> Job:
@@ -58,29 +63,63 @@ def subjects_job(wh: Warehouse, corpus: str) -> Job:
 
 def _compare_batch(corpus: str, pending: pl.DataFrame, wh: Warehouse, change: Change) -> None:
     alike = [pair._asdict() for pair in alike_pairs(wh.sql(PROFILES, [corpus]))]
-    change.replace("alike_subjects", corpus, [*alike, *_near_copies(wh.sql(_SKETCHES, [corpus]))])
+    sketches = wh.sql(_SKETCHES, [corpus])
+    matches = _matches(sketches)
+    change.replace("alike_subjects", corpus, [*alike, *_near_copies(sketches["subject"], matches)])
+    _record_sketches(change, corpus, sketches, matches)
     change.mark_done(corpus, STEP, pending)
 
 
-def _near_copies(sketches: pl.DataFrame) -> Iterator[dict[str, Any]]:
+def _matches(sketches: pl.DataFrame) -> dict[int, np.ndarray]:
+    """By place in `sketches`: the places of all that match a recording, for those that any other does.
+
+    Two old recordings that matched nothing before do not match each other now, and are not compared again.
+    """
+    places = sketches.with_row_index()
+    new, matched_before = (places.filter(test)["index"].to_numpy() for test in (_IS_NEW, pl.col("matched")))
+    texts = sketches["sketch"].to_list()
+    found = _look_up(texts, np.concatenate([_some(new), _some(matched_before)]))
+    partners = {int(other) for others in found.values() for other in others} - found.keys()
+    found |= _look_up(texts, _some(np.array(sorted(partners), int)))
+    return {place: others for place, others in found.items() if len(others) > 1}
+
+
+def _look_up(sketches: list[str], places: np.ndarray) -> dict[int, np.ndarray]:
+    """Of a waveform that many have, only enough matches are kept to tell so."""
+    return {place: others[: MOST_ALIKE + 1].copy() for place, others in matching_sketches(sketches, places)}
+
+
+def _some(places: np.ndarray) -> np.ndarray:
+    return np.random.default_rng(0).permutation(places)[:MOST_LOOKED_UP]
+
+
+def _record_sketches(change: Change, corpus: str, sketches: pl.DataFrame, matches: dict[int, np.ndarray]) -> None:
+    """A recording stays `matched` when its copy is removed, which costs only a look-up."""
+    is_matched = pl.int_range(pl.len()).is_in(list(matches))
+    rows = sketches.with_columns(now=is_matched).filter(_IS_NEW | (pl.col("now") & ~pl.col("matched")))
+    seen = rows.select("recording_id", head=pl.col("sketch").str.head(_HEAD), matched="now")
+    change.replace("seen_sketches", corpus, seen, recording_id=seen["recording_id"].to_list())
+    change.depends_on(corpus, dict(rows.select("recording_id", "content_hash").iter_rows()))
+
+
+def _near_copies(subjects: pl.Series, matches: dict[int, np.ndarray]) -> Iterator[dict[str, Any]]:
     """For each ordered pair of subjects: how many recordings of the first have a near copy under the second."""
-    subjects = sketches["subject"].to_numpy()
     counts: dict[tuple[str, str], int] = defaultdict(int)
-    for recording, matches in matching_sketches(sketches["sketch"].to_list()):
-        if len(matches) <= MOST_ALIKE:
-            for other in set(subjects[matches]) - {subjects[recording]}:
+    for recording, others in matches.items():
+        if len(others) <= MOST_ALIKE:
+            for other in {subjects[int(place)] for place in others} - {subjects[recording]}:
                 counts[subjects[recording], other] += 1
     for (subject, other), count in sorted(counts.items()):
         yield {"subject": subject, "other_subject": other, "near_copies": count}
 
 
-def matching_sketches(sketches: list[str]) -> Iterator[tuple[int, np.ndarray]]:
-    """A recording's place in the list, with the places of all that match it, itself among them."""
-    bits = np.unpackbits(np.frombuffer(bytes.fromhex("".join(sketches)), np.uint8)).reshape(-1, SKETCH_BITS)
-    signs = 2 * bits.astype(np.float32) - 1
-    looked_up = np.random.default_rng(0).permutation(len(signs))[:MOST_LOOKED_UP]
-    for first in range(0, len(looked_up), _LOOKED_UP_AT_ONCE):
-        some = looked_up[first : first + _LOOKED_UP_AT_ONCE]
-        agreement = (signs[some] @ signs.T / SKETCH_BITS + 1) / 2
-        for place, row in zip(some, agreement, strict=True):
-            yield int(place), np.flatnonzero(row >= SAME_BITS)
+def matching_sketches(sketches: list[str], places: np.ndarray | None = None) -> Iterator[tuple[int, np.ndarray]]:
+    """Each of `places` in the list (default: a sample), with the places of those that match it, itself among them."""
+    looked_up = _some(np.arange(len(sketches))) if places is None else places
+    if not len(looked_up):
+        return
+    words = np.frombuffer(bytes.fromhex("".join(sketches)), np.uint64).reshape(len(sketches), -1)
+    columns = np.ascontiguousarray(words.T)
+    for place in looked_up:
+        differing = np.bitwise_count(columns ^ words[place, :, None]).sum(axis=0, dtype=np.uint16)
+        yield int(place), np.flatnonzero(differing <= (1 - SAME_BITS) * SKETCH_BITS)

@@ -1,6 +1,8 @@
+import hashlib
+
 import pytest
 
-from myodb.tasks.jobs import fingerprint, pending_corpus
+from myodb.tasks.jobs import fingerprint, inputs, pending_corpus
 from myodb.warehouse.memo import remembered
 from myodb.warehouse.writer import transaction
 
@@ -41,3 +43,17 @@ def test_a_later_commit_is_not_read_through_the_views_of_an_earlier_one(wh):
     for number in range(1, 5):
         add(wh, [str(number)])
         assert wh.sql("SELECT count(*) FROM recordings").item() == number
+
+
+def test_an_input_hash_is_the_one_that_earlier_releases_stored(wh):
+    names = [str(number) for number in range(200)]
+    add(wh, names)
+    segment = {"segment_id": "w-0", "tier": "w", "start_sample": 0, "stop_sample": 1, "is_rest": False, "origin": "o"}
+    with transaction(wh.root) as change:
+        change.insert("segments", "lab", [segment | {"recording_id": name, "label": name} for name in names[1:]])
+    expected = []
+    for name in sorted(names):
+        labels = int.from_bytes(hashlib.md5(f"w-0 0 1 false o {name}".encode()).digest(), "little")
+        described = f"h {labels}" if name != "0" else "h"
+        expected.append(hashlib.md5(f"{described} {fingerprint(None)}".encode()).hexdigest())
+    assert inputs(wh, "lab", tiers=None)["input_hash"].to_list() == expected

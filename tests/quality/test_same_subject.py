@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.signal import butter, filtfilt
 
+from myodb.tasks.jobs import run_job
+from myodb.tasks.quality import subjects_job
 from myodb.tasks.quality.findings import findings
 from myodb.tasks.simulation.people import people
 from myodb.warehouse.writer import transaction
@@ -72,3 +74,24 @@ def test_shared_hum_clicks_and_test_signals_pair_nobody(wh, store):
         recording.main.samples[300] += 200
     store([*recordings, *(entered_again(recordings[-1], subject=name) for name in ("S1", "S2", "S3"))])
     assert wh.sql(PAIRS).is_empty()
+
+
+def test_near_copies_that_arrive_later_are_found_without_comparing_the_rest_again(wh, store, monkeypatch):
+    recordings = study(subjects=2, takes=1)
+    copies = [entered_again(recording, noisy_and_filtered) for recording in recordings[:4]]
+    store(recordings)
+    looked_up, look_up = [], subjects_job.matching_sketches
+
+    def spy(sketches, places):
+        looked_up.extend(places)
+        return look_up(sketches, places)
+
+    monkeypatch.setattr(subjects_job, "matching_sketches", spy)
+    store(copies[:1])
+    assert len(looked_up) == 2
+    store(copies[1:])
+    assert wh.sql(PAIRS).rows() == [("S1", "X", "near_copies", 4), ("X", "S1", "near_copies", 4)]
+    with transaction(wh.root) as change:
+        change.delete_recordings("c", [recordings[0].recording_id])
+    run_job(wh, subjects_job.subjects_job(wh, "c"))
+    assert wh.sql(PAIRS)["shared_recordings"].to_list() == [3, 3]

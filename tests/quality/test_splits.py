@@ -156,3 +156,18 @@ def test_a_split_from_a_file_may_put_a_recording_on_both_sides(wh, stored, flow_
     assert audit_split(wh, "c", "theirs").crossings.filter("leak").select("kind", "value").rows() == [
         ("recording", "b")
     ]
+
+
+def test_a_corpus_that_grows_has_the_splits_of_one_stored_at_once(wh, store, recording):
+    def take(number):
+        samples = np.random.default_rng(number).normal(size=(300, 1))
+        return recording(f"r{number}", samples, transcript="a" * (number + 1), split="train" if number % 4 else "test")
+
+    takes = list(map(take, range(24)))
+    store(takes[:10], "grown")
+    store(takes[10:], "grown")
+    store(takes, "whole")
+    query = "SELECT * EXCLUDE (corpus) FROM splits WHERE corpus = ? ORDER BY ALL"
+    grown = wh.sql(query, ["grown"])
+    assert grown.equals(wh.sql(query, ["whole"]))
+    assert grown.height == 48 and set(grown.filter(name="corpus-dev")["part"]) == {"train", "dev", "test"}

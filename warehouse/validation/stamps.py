@@ -21,9 +21,6 @@ def stamp_for(table: str) -> str:
 
 
 def stamped(part: Part) -> Part:
-    """A feature table has no contract, and so no stamp."""
-    if part.table not in contracts():
-        return part
     return replace(part, name=part.name.removesuffix(".parquet") + _ending(part.table))
 
 
