@@ -41,12 +41,13 @@ def timed_ingest(raw: Path, root: Path) -> dict[str, float]:
     """`cpu_s`, `wall_s` and `peak_gb` of the command, with the process that it starts to validate."""
     options = ["--corpus", "large", "--rate", "200", "--pattern", PATTERN, "--warehouse", str(root)]
     began, began_cpu, peak = time.perf_counter(), children_cpu_s(), 0
-    command = psutil.Popen([sys.executable, "-m", "myodb", "ingest", str(raw), *options], stdout=subprocess.DEVNULL)
+    words = [sys.executable, "-m", "myodb", "ingest", str(raw), *options]
+    command = psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while command.poll() is None:
         with suppress(psutil.Error):
             peak = max(peak, sum(process.memory_info().rss for process in (command, *command.children())))
         time.sleep(0.02)
-    assert command.returncode == 0
+    assert command.returncode == 0, f"Failed: {words}"
     return {"cpu_s": children_cpu_s() - began_cpu, "wall_s": time.perf_counter() - began, "peak_gb": peak / 1e9}
 
 

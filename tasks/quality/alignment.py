@@ -108,7 +108,9 @@ class TierScorer:
 @np.errstate(all="ignore")
 def _activity_level(take: Take, is_envelope: bool) -> np.ndarray | None:
     main = take.recording.main
-    if not take.recording.segments or not any(channel.kind == "emg" for channel in main.channels):
+    # Where every label covers the whole recording, as with a file for each class, there is no rest to compare with.
+    has_edges = any(s.start_sample > 0 or s.stop_sample < main.n_samples for s in take.recording.segments)
+    if not has_edges or not any(channel.kind == "emg" for channel in main.channels):
         return None
     power = []
     for _, piece in take.pieces(main):

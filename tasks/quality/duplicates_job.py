@@ -20,20 +20,23 @@ COMPARED_SAMPLES = 4096
 # A key shared by more signals than this is a common shape, not evidence; comparing them all would be quadratic.
 MOST_PER_KEY = 32
 
+_IN_BATCH = "corpus = $corpus AND recording_id IN (SELECT unnest($ids::VARCHAR[]))"
+_BATCH_KEYS = f"SELECT unnest([{', '.join(f'{name}_key' for name in ANCHORS)}]) FROM fingerprints WHERE {_IN_BATCH}"
 _KEYS = " UNION ALL ".join(
     f"SELECT digest, {name}_key AS key, [corpus, recording_id, stream, channel] AS place, {name}_at AS sample "
-    f"FROM fingerprints WHERE {name}_key IS NOT NULL"
+    f"FROM fingerprints WHERE {name}_key IN (FROM batch_keys)"
     for name in ANCHORS
 )
 _CANDIDATES = f"""
-    WITH keys AS ({_KEYS}),
+    WITH batch_keys AS MATERIALIZED ({_BATCH_KEYS}),
+    keys AS ({_KEYS}),
     shared AS (SELECT key FROM keys GROUP BY key HAVING count(DISTINCT digest) BETWEEN 2 AND {MOST_PER_KEY}),
     rivals AS (FROM keys SEMI JOIN shared USING (key)),
     others AS (FROM rivals QUALIFY row_number() OVER (PARTITION BY key, digest ORDER BY place, sample) = 1)
     SELECT DISTINCT mine.place[2] AS recording_id, mine.digest, others.digest AS other_digest,
         mine.place, mine.sample, others.place AS other_place, others.sample AS other_sample
     FROM rivals mine JOIN others ON mine.key = others.key AND mine.digest <> others.digest
-    WHERE mine.place[1] = ? ORDER BY ALL
+    WHERE mine.place[1] = $corpus ORDER BY ALL
 """
 _SIZES = """
     SELECT recording_id, sum(n_samples)::BIGINT AS n_values FROM channels
@@ -60,7 +63,9 @@ def duplicates_job(wh: Warehouse, corpus: str) -> Job:
 
 
 def _compare_batch(corpus: str, rows: pl.DataFrame, wh: Warehouse, change: Change) -> None:
-    candidates = wh.sql(_CANDIDATES, [corpus]).join(rows, on="recording_id", how="semi", maintain_order="left")
+    ids = rows["recording_id"].to_list()
+    candidates = wh.sql(_CANDIDATES, {"corpus": corpus, "ids": ids})
+    candidates = candidates.join(rows, on="recording_id", how="semi", maintain_order="left")
     copies = []
     for group in candidates.iter_slices(PAIRS_AT_ONCE):
         columns = group.select("place", "sample", "other_place", "other_sample")
@@ -68,9 +73,7 @@ def _compare_batch(corpus: str, rows: pl.DataFrame, wh: Warehouse, change: Chang
         samples = _read(wh, {place for pair in pairs for place in pair})
         copies.append(group.filter(pl.Series([same_samples(samples[a], samples[b]) for a, b in pairs])))
     proven = pl.concat([candidates.clear(), *copies]).select("recording_id", "digest", "other_digest")
-    change.replace(
-        "near_copies", corpus, proven.unique(maintain_order=True), recording_id=rows["recording_id"].to_list()
-    )
+    change.replace("near_copies", corpus, proven.unique(maintain_order=True), recording_id=ids)
     change.mark_done(corpus, STEP, rows)
 
 
