@@ -77,12 +77,6 @@ def labelled_and_rest(
     return (labelled, rest) if min(np.count_nonzero(labelled), np.count_nonzero(rest)) >= MIN_FRAMES_A_SIDE else None
 
 
-def activity_db(power: np.ndarray, labelled: np.ndarray, rest: np.ndarray) -> np.ndarray:
-    """(channel,) mean amplitude in labelled frames over that at rest, in dB."""
-    amplitude = np.sqrt(power)
-    return 20 * np.log10(amplitude[:, labelled].mean(axis=1) / amplitude[:, rest].mean(axis=1))
-
-
 def envelope(power: np.ndarray) -> np.ndarray | None:
     """(frame,) amplitude averaged over the live channels, each on its own scale; None if none is live."""
     amplitude = np.sqrt(power)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...schemas.recording import Segment
 from .activity import MIN_FRAMES_A_SIDE, frame_power, framed, steps_of
+from .frame_means import FrameMeans
 
 MOST_LABELS = 64
 SKETCH_BITS = 256
@@ -23,20 +24,34 @@ def profile_frames(steps: np.ndarray, power: np.ndarray, size: int) -> np.ndarra
     return np.stack([power, frame_power(steps_of(steps), size), shared])
 
 
-def label_profiles(
-    frames: np.ndarray, names: Sequence[str], labels: Sequence[Segment], frame_samples: float
-) -> Iterator[dict[str, Any]]:
-    """Rows of `profiles`, from `profile_frames`: for each label, or for the whole recording if it has none."""
-    for label, chosen in _frames_by_label(labels, frames.shape[2], frame_samples).items():
-        if (count := np.count_nonzero(chosen)) < MIN_FRAMES_A_SIDE:
-            continue
-        power, bend, shared = frames[:, :, chosen].mean(axis=2, dtype=np.float64)
-        with np.errstate(all="ignore"):
-            strength = np.log(np.sqrt(frames[0][:, chosen]).mean(axis=1, dtype=np.float64))
-            traits = np.stack([strength, np.log(bend / power) / 2, shared / np.sqrt(power * np.roll(power, 1))], axis=1)
-        for name, row in zip(names, np.where(np.isfinite(traits), traits, None).tolist(), strict=True):  # type: ignore[call-overload]
-            described = dict(zip(("strength", "pitch", "crosstalk"), row, strict=True))
-            yield {"label": label, "channel": name, "frames": count} | described
+class LabelProfiles:
+    """`add` the `profile_frames` of consecutive pieces. `rows` then has one for each label and channel.
+
+    A recording without labels is profiled as a whole. A frame lasts `frame_samples` of the samples that labels count.
+    """
+
+    def __init__(self, labels: Sequence[Segment], n_frames: int, frame_samples: float) -> None:
+        masks = _frames_by_label(labels, n_frames, frame_samples).items()
+        self._masks = {label: mask for label, mask in masks if np.count_nonzero(mask) >= MIN_FRAMES_A_SIDE}
+        self._products = FrameMeans(self._masks, np.float64)
+        self._amplitudes = FrameMeans(self._masks, np.float64)
+
+    def add(self, frames: np.ndarray) -> None:
+        self._products.add(frames)
+        self._amplitudes.add(np.sqrt(frames[0]))
+
+    def rows(self, names: Sequence[str]) -> Iterator[dict[str, Any]]:
+        """Of `profiles`."""
+        for label, mask in self._masks.items():
+            power, bend, shared = self._products.mean(label)
+            with np.errstate(all="ignore"):
+                strength = np.log(self._amplitudes.mean(label))
+                crosstalk = shared / np.sqrt(power * np.roll(power, 1))
+                traits = np.stack([strength, np.log(bend / power) / 2, crosstalk], axis=1)
+            count = np.count_nonzero(mask)
+            for name, row in zip(names, np.where(np.isfinite(traits), traits, None).tolist(), strict=True):  # type: ignore[call-overload]
+                described = dict(zip(("strength", "pitch", "crosstalk"), row, strict=True))
+                yield {"label": label, "channel": name, "frames": count} | described
 
 
 def _frames_by_label(labels: Sequence[Segment], n_frames: int, frame_samples: float) -> dict[str | None, np.ndarray]:

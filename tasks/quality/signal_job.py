@@ -15,11 +15,12 @@ from ...warehouse.change import Change
 from ..jobs import Job, in_batches, inputs, not_done
 from ..phonetics.words import WORD_TIER, is_phone_tier
 from ..signal.kind import sampled_signal_kind, stated_signal_kind
+from .activity import frame_size, labelled_and_rest
 from .fingerprints import fingerprint_channels
-from .profiles import label_profiles
+from .profiles import LabelProfiles
 from .signal_measures import CorpusFacts, StreamMeter, emg_values
 from .signal_reasons import signal_reasons
-from .takes import BATCH_VALUES, Take, read_takes
+from .takes import BATCH_VALUES, Take, count_frames, read_takes
 from .verdicts import verdict_columns
 
 Row = dict[str, Any]
@@ -88,20 +89,22 @@ def measure_take(
         names = [channel.name for channel in stream.channels if channel.kind == "emg"]
         if not names:
             continue
-        meter = StreamMeter(stream.sample_rate_hz, limits.spike_ratio, facts)
+        n_frames = count_frames(stream)
+        frame_samples = frame_size(stream.sample_rate_hz) * recording.main.sample_rate_hz / stream.sample_rate_hz
+        classes = [] if recording.transcript else labels  # Words are too many and too brief to profile one by one.
+        profiles = LabelProfiles(classes, n_frames, frame_samples) if stream is recording.main else None
+        sides = labelled_and_rest(labels, n_frames, frame_samples)
+        meter = StreamMeter(stream.sample_rate_hz, limits.spike_ratio, facts, sides, profiles)
         keys: dict[str, Row] = {}
         for first_sample, piece in take.pieces(stream):
             meter.add(piece)
             keys |= _fingerprints(piece, first_sample, names, skip=keys)
         tables["fingerprints"] += [{"stream": stream.name, "channel": name} | row for name, row in keys.items()]
-        frame_samples = meter.size * recording.main.sample_rate_hz / stream.sample_rate_hz
-        for name, measures in zip(names, meter.measures(labels, frame_samples), strict=True):
+        for name, measures in zip(names, meter.measures(), strict=True):
             row = measures | {"channel": name, "length_ratio": length_ratio}
             tables["signal_quality"].append(row | verdict_columns(signal_reasons(row, stream, limits)))
-        if stream is recording.main:
-            # Words are too many and too brief to profile one by one.
-            classes = [] if recording.transcript else labels
-            tables["profiles"] += label_profiles(meter.profile_frames, names, classes, frame_samples)
+        if profiles:
+            tables["profiles"] += profiles.rows(names)
             tables["sketches"] += [{"sketch": meter.sketch}] if meter.sketch else []
     return tables
 

@@ -2,28 +2,26 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...schemas.recording import Segment, SignalKind, Stream
+from ...schemas.recording import SignalKind, Stream
 from ..signal.kind import kinds_in_corpus
 from ..signal.repeats import find_repeats
 from . import amplitude
 from .activity import (
     MAINS_HZ,
-    activity_db,
     activity_power,
     frame_power,
     frame_size,
     framed,
-    labelled_and_rest,
     steps_of,
 )
+from .frame_means import FrameMeans
 from .hum import hum_power
-from .profiles import profile_frames, waveform_sketch
+from .profiles import LabelProfiles, profile_frames, waveform_sketch
 from .timing import counter_gaps, timestamp_gaps
 
 BASELINE_FRAMES = 10
@@ -63,9 +61,21 @@ class _Samples(NamedTuple):
 
 
 class StreamMeter:
-    """`add` consecutive pieces of one stream, each a whole number of frames but the last; then read `measures`."""
+    """`add` consecutive pieces of one stream, each a whole number of frames but the last; then read `measures`.
 
-    def __init__(self, rate_hz: float, spike_ratio: float, facts: CorpusFacts) -> None:
+    sides: the stream's `labelled_and_rest` frames, if it has both. profiles: is handed each piece's frames.
+    """
+
+    def __init__(
+        self,
+        rate_hz: float,
+        spike_ratio: float,
+        facts: CorpusFacts,
+        sides: tuple[np.ndarray, np.ndarray] | None,
+        profiles: LabelProfiles | None,
+    ) -> None:
+        self.amplitudes = sides and FrameMeans(dict(zip(("labelled", "rest"), sides, strict=True)))
+        self.profiles = profiles
         self.rate_hz, self.spike_ratio, self.facts = rate_hz, spike_ratio, facts
         self.mains = (facts.mains_hz,) if facts.mains_hz else MAINS_HZ
         self.size = frame_size(rate_hz)
@@ -87,8 +97,10 @@ class StreamMeter:
         power = frame_power(steps, self.size)
         ordered = np.sort(values, axis=1)
         self._add_levels(values, ordered)
-        self.series["power"].append(activity_power(values, steps, self.rate_hz, self.kinds == "envelope"))
-        self.series["profile"].append(profile_frames(steps, power, self.size))
+        if self.amplitudes:
+            self.amplitudes.add(np.sqrt(activity_power(values, steps, self.rate_hz, self.kinds == "envelope")))
+        if self.profiles:
+            self.profiles.add(profile_frames(steps, power, self.size))
         if repeats:
             self.sums["repeated"] += piece.n_samples * (1 - 1 / repeats.hold)
             self._add_distinct(real[:, ~repeats.rows], frame_size(self.rate_hz / repeats.hold), piece.n_samples)
@@ -125,7 +137,9 @@ class StreamMeter:
         self.sums["variance"] += n * np.einsum("cft,cft->cf", centred, centred).mean(axis=1) / frames.shape[2]
         self.sums["baseline"] += n * ordered[:, n // 2].astype(np.float64)
         self.sums["span"] = np.maximum(self.sums["span"], ordered[:, -1] - ordered[:, 0])
-        self.series["baseline"].append(framed(levels, BASELINE_FRAMES).mean(axis=2))
+        slow_levels = framed(levels, BASELINE_FRAMES).mean(axis=2)
+        self.sums["lowest"] = np.minimum(self.sums.get("lowest", np.inf), slow_levels.min(axis=1))
+        self.sums["highest"] = np.maximum(self.sums.get("highest", -np.inf), slow_levels.max(axis=1))
 
     def _add_distinct(self, values: np.ndarray, size: int, n_rows: int) -> None:
         """Faults without the repeated rows, which would pass for stuck time, and each new sample for a spike."""
@@ -176,23 +190,16 @@ class StreamMeter:
             values = np.array([np.interp(grid, timestamps, row) for row in values])
         self.sums["hum"] += values.shape[1] * hum_power(values, self.rate_hz, self.mains)
 
-    @property
-    def profile_frames(self) -> np.ndarray:
-        return np.concatenate(self.series["profile"], axis=2)
-
     @np.errstate(all="ignore")
-    def measures(self, labels: Sequence[Segment], frame_samples: float) -> list[Measures]:
-        """One dict for each EMG channel, in the columns of `signal_quality`.
-
-        `labels` is one tier, and a frame lasts `frame_samples` of the samples that it counts.
-        """
+    def measures(self) -> list[Measures]:
+        """One dict for each EMG channel, in the columns of `signal_quality`."""
         n, sums = self.n_samples, self.sums
         rms, baseline = np.sqrt(sums["variance"] / n), sums["baseline"] / n
-        levels, power = (np.concatenate(self.series[name], axis=1) for name in ("baseline", "power"))
+        drift = sums["highest"] - sums["lowest"]
         live = np.where(sums["span"] > 0, 1.0, np.nan)
         columns = {f"{name}_share": np.minimum(sums[name] / n, 1) for name in ("missing", "flat", "railed", "clipped")}
         columns |= {"amplitude": np.nan_to_num(rms * live), "baseline": baseline, "spikes": sums["spikes"]}
-        columns |= {"offset_ratio": live * np.abs(baseline) / rms, "drift_ratio": live * np.ptp(levels, axis=1) / rms}
+        columns |= {"offset_ratio": live * np.abs(baseline) / rms, "drift_ratio": live * drift / rms}
         columns |= {"zero_rows": sums["zero_rows"], **self._hum(live)}
         columns |= {name: sums[name] for name in ("packet_gaps", "dropped_samples") if name in sums}
         if "jitter" in sums:
@@ -206,8 +213,8 @@ class StreamMeter:
         for name in ONLY_RAW:
             columns[name] = np.where(self.kinds == "raw", columns[name], np.nan)
         columns["spikes"] = np.where(self.kinds == "envelope", np.nan, columns["spikes"])
-        if masks := labelled_and_rest(labels, power.shape[1], frame_samples):
-            columns["activity_db"] = activity_db(power, *masks)
+        if self.amplitudes:  # The mean amplitude in labelled frames over that at rest.
+            columns["activity_db"] = 20 * np.log10(self.amplitudes.mean("labelled") / self.amplitudes.mean("rest"))
         rows = _rows(columns, len(rms))
         return [row | {"signal_kind": kind} for row, kind in zip(rows, self.kinds.tolist(), strict=True)]
 

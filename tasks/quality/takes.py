@@ -30,11 +30,8 @@ class Take:
     read: Callable[..., Stream] | None = None
 
     def pieces(self, stream: Stream) -> Iterator[tuple[int, Stream]]:
-        """Each piece and its first sample. The cuts depend on the stream alone, and fall between frames."""
-        frame = frame_size(stream.sample_rate_hz)
-        size = max(1, PIECE_VALUES // len(stream.channels) // frame) * frame
-        starts = range(0, max(1, stream.n_samples - size // 2), size)  # The last piece takes a short remainder.
-        for start, stop in zip(starts, [*starts[1:], stream.n_samples], strict=True):
+        """Each piece and its first sample."""
+        for start, stop in _spans(stream):
             yield start, self.cut(stream, start, stop)
 
     def cut(self, stream: Stream, start: int, stop: int) -> Stream:
@@ -50,6 +47,20 @@ class Take:
             return self.recording
         times = np.concatenate([np.asarray(piece.timestamps) for _, piece in self.pieces(main)])
         return replace(self.recording, streams=[replace(main, timestamps=times)])
+
+
+def _spans(stream: Stream) -> Iterator[tuple[int, int]]:
+    """The cuts depend on the stream alone, and fall between frames."""
+    frame = frame_size(stream.sample_rate_hz)
+    size = max(1, PIECE_VALUES // len(stream.channels) // frame) * frame
+    starts = range(0, max(1, stream.n_samples - size // 2), size)  # The last piece takes a short remainder.
+    return zip(starts, [*starts[1:], stream.n_samples], strict=True)
+
+
+def count_frames(stream: Stream) -> int:
+    """In all its pieces, as `framed` cuts them."""
+    frame = frame_size(stream.sample_rate_hz)
+    return sum(max(1, (stop - start) // frame) for start, stop in _spans(stream))
 
 
 def read_takes(wh: Warehouse, corpus: str, pending: pl.DataFrame, *, main_only: bool) -> Iterator[Take]:

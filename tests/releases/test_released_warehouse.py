@@ -9,6 +9,7 @@ import sys
 import tarfile
 from pathlib import Path
 
+import edfio
 import numpy as np
 import polars as pl
 import pytest
@@ -32,21 +33,34 @@ RECIPES = [
 
 
 @pytest.fixture(scope="module")
-def released(once):
-    """The folder that write_0_1_0.py fills. Read-only. MYODB_TEST_RELEASE names one to reuse."""
-    if ready := os.environ.get("MYODB_TEST_RELEASE"):
-        return Path(ready)
+def released_code(once):
+    """The folder that holds the release's package."""
     archive = subprocess.run(["git", "archive", COMMIT], cwd=HERE.parents[1], capture_output=True)
     if archive.returncode:
         give_up = pytest.fail if os.environ.get("MYODB_REQUIRE_CORPORA") else pytest.skip
         give_up(f"this checkout lacks commit {COMMIT}; clone it with its history")
 
-    def build(folder):
+    def unpack(folder):
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as source:
-            source.extractall(folder / "code" / "myodb", filter="data")
-        command = [sys.executable, HERE / "write_0_1_0.py", folder]
-        env = os.environ | {"PYTHONPATH": str(folder / "code")}
-        done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
+            source.extractall(folder / "myodb", filter="data")
+
+    return once("code-0.1.0", unpack)
+
+
+def run_released(code, folder, *arguments):
+    env = os.environ | {"PYTHONPATH": str(code)}
+    return subprocess.run([sys.executable, *arguments], cwd=folder, env=env, capture_output=True, text=True)
+
+
+@pytest.fixture(scope="module")
+def released(once, request):
+    """The folder that write_0_1_0.py fills. Read-only. MYODB_TEST_RELEASE names one to reuse."""
+    if ready := os.environ.get("MYODB_TEST_RELEASE"):
+        return Path(ready)
+    code = request.getfixturevalue("released_code")
+
+    def build(folder):
+        done = run_released(code, folder, HERE / "write_0_1_0.py", folder)
         assert done.returncode == 0, done.stderr
 
     return once("release-0.1.0", build)
@@ -120,3 +134,23 @@ def test_ingesting_again_replaces_no_recording_and_so_loses_no_split(released, c
         ingest_path(copy, released / "raw" / corpus, settings=settings_of(copy, corpus))
     for query, then in zip(queries, before, strict=True):
         assert_frame_equal(copy.sql(query), then)
+
+
+def test_counts_raise_the_version_in_place_and_the_release_then_refuses_the_warehouse(released, released_code, copy):
+    def release_reads():
+        script = "import myodb; myodb.connect('warehouse').sql('FROM streams')"
+        return run_released(released_code, copy.root.parent, "-c", script)
+
+    (raw := copy.root.parent / "raw").mkdir()
+    (raw / "text.csv").write_text("a,b\n1.5,2\n3,4\n")
+    ingest_path(copy, raw, "new", CorpusSettings(rate=100))
+    assert release_reads().returncode == 0
+
+    edfio.Edf([edfio.EdfSignal(np.sin(np.arange(200)), 100, label="EMG")]).write(raw / "take.edf")
+    ingest_path(copy, raw, "new", CorpusSettings(rate=100))
+    assert "has format version 2" in release_reads().stderr
+    assert verify(copy.root) == []
+    np.testing.assert_array_equal(copy.signal("new", "take")[:, 0], edfio.read_edf(raw / "take.edf").signals[0].data)
+    before = myodb.connect(released / "warehouse").recordings("sim-words")
+    for then, now in zip(before, copy.recordings("sim-words"), strict=True):
+        np.testing.assert_array_equal(now.main.samples, then.main.samples)
