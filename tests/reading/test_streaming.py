@@ -232,17 +232,24 @@ def test_a_table_longer_than_its_head_and_tail(tmp_path, monkeypatch):
     assert recording.main.n_samples == 9000
 
 
+@pytest.mark.parametrize("block_bytes", [1, 7, 30, 500])
+def test_logs_that_were_appended_to_each_other(tmp_path, block_bytes):
+    log = "a,b\n" + "".join(f"{np.sin(row):.3f},{np.cos(row):.3f}\n" for row in range(60))
+    text = log + log + "a,b\n" + log
+    assert is_streamed(read_both_ways(tmp_path, {"take.csv": text.encode()}, block_bytes, rate=100))
+
+
 def test_only_a_file_that_is_read_whole_has_a_size_limit(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 1000)
     lines = ["a,b", *(f"{np.sin(row):.4f},{np.cos(row):.4f}" for row in range(300))]
     (tmp_path / "plain.csv").write_text("\n".join(lines))
-    (tmp_path / "twice.csv").write_text("\n".join(lines * 2))
+    (tmp_path / "quoted.csv").write_text("\n".join([*lines, '1,"2', '3"']))
     options = CorpusSettings(rate=100)
-    plain, twice = find_sources(tmp_path, options)
+    plain, quoted = find_sources(tmp_path, options)
     with tiny_blocks():
         assert stream_source(plain, options, tmp_path).recordings[0].main.n_samples == 300
-        with pytest.raises(RefusedFile, match="must be read whole, since it has its header again"):
-            stream_source(twice, options, tmp_path)
+        with pytest.raises(RefusedFile, match="must be read whole, since it has a quoted cell"):
+            stream_source(quoted, options, tmp_path)
 
 
 @examples(30)

@@ -17,7 +17,7 @@ from ..source_file import NeedsWholeFile, SourceFile
 from .layout import Layout
 from .long_text import LongText
 from .paired_decimals import with_pairs_joined
-from .rows import LOOK_BACK_BYTES, Rows, RowTidier, end_of_rows, rows_as_they_are
+from .rows import LOOK_BACK_BYTES, Rows, RowTidier, end_of_rows, report_repeated_header, rows_as_they_are
 from .section import Section
 from .table import Table, as_column, parse_cells, parse_numbers, report_unreadable, table_of, text_positions
 from .table_start import find_layout
@@ -77,18 +77,15 @@ class _Pass:
 
     def __init__(self, file: SourceFile, layout: Layout, textual: set[int], tidier: RowTidier | None) -> None:
         self.file, self.layout, self.textual, self.tidier = file, layout, textual, tidier
-        self.n_rows = 0
+        self.n_rows = self.n_headers = 0
         self.n_present: Counter[int] = Counter()
         self.unreadable_lines: dict[int, list[int]] = defaultdict(list)
         self.first_unreadable: dict[int, str] = {}
 
     def pieces(self, text: LongText, stop: int) -> Iterator[list[np.ndarray]]:
-        header = f"\n{self.layout.header_line}\n".encode()
         line = Section(text.head).line_at(self.layout.offset)
-        for block in text.between(self.layout.offset, stop):
-            block = block if block.endswith(b"\n") else block + b"\n"
-            if self.layout.header_line and (header in block or block.startswith(header[1:])):
-                raise NeedsWholeFile("has its header again among the rows")
+        whole_lines = (block.removesuffix(b"\n") + b"\n" for block in text.between(self.layout.offset, stop))
+        for block in self._without_headers(whole_lines) if self.layout.header_line else whole_lines:
             rows = self.tidier.tidy(block, line) if self.tidier else rows_as_they_are(block, line, self.layout)
             if rows is None:
                 raise _Irregular
@@ -96,6 +93,15 @@ class _Pass:
             if rows.line_numbers:
                 self.n_rows += len(rows.line_numbers)
                 yield [self._column(cells, rows) for cells in parse_cells(rows, self.layout, self.textual)]
+
+    def _without_headers(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
+        """A repeated header becomes an empty line. It is known by the line ends around it, one perhaps a block's."""
+        header, line_end = f"\n{self.layout.header_line}\n".encode(), b""
+        for block in blocks:
+            parts = (line_end + block).split(header)
+            self.n_headers += len(parts) - 1
+            yield b"\n\n".join(parts)[len(line_end) :]
+            line_end = parts[-1][-1:]
 
     def _column(self, cells: "pl.Series", rows: Rows) -> np.ndarray:
         position = int(cells.name)
@@ -120,6 +126,8 @@ class _Pass:
         return {i for i in undecided if 2 * len(self.unreadable_lines[i]) > self.n_present[i]}
 
     def report(self) -> None:
+        if self.n_headers:
+            report_repeated_header(self.file, self.n_headers)
         if self.tidier:
             self.tidier.report(self.file)
         for position, lines in sorted(self.unreadable_lines.items()):

@@ -11,6 +11,9 @@ from .table_start import HEAD_BYTES
 
 _TAIL_BYTES = 1 << 20
 _PROBE_BYTES = 512
+# A row of the most channels takes some 30 kB. Far longer lines are channels, or no text.
+_LONGEST_LINE_BYTES = 16 << 20
+_LONGEST_HEAD_BYTES = 128 << 20
 
 
 class LongText:
@@ -29,6 +32,8 @@ class LongText:
             if has_open_quotes(block):
                 raise NeedsWholeFile("has a quoted cell that goes on in the next line")
             if self.size <= HEAD_BYTES or n_lines <= 2 * MAX_CHANNELS:
+                if self.size > _LONGEST_HEAD_BYTES:
+                    raise NeedsWholeFile("has a few very long lines")
                 head.append(block)
             tail = (tail + block[-_TAIL_BYTES:])[-_TAIL_BYTES:]
             self.size += len(block)
@@ -58,6 +63,8 @@ class LongText:
                 yield self._as_text(rest + raw[:end])
                 rest = b""
             rest += raw[end:]
+            if len(rest) > _LONGEST_LINE_BYTES:
+                raise NeedsWholeFile(f"has a line of over {_LONGEST_LINE_BYTES >> 20} MiB")
         if not (self._is_legacy or _ends_with_a_whole_character(rest)):
             raise NeedsWholeFile("ends in the middle of a character")
         if rest := rest.rstrip(PADDING):

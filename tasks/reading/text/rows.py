@@ -56,8 +56,12 @@ def _without_repeated_header(file: SourceFile, body: bytes, layout: Layout) -> b
     count = body.count(header) if layout.header_line else 0
     if not count:
         return body
-    file.warn("repeated_header", f"its header stands again {count:,} time(s) among the rows; the parts were joined.")
+    report_repeated_header(file, count)
     return body.replace(header, b"\n\n")
+
+
+def report_repeated_header(file: SourceFile, count: int) -> None:
+    file.warn("repeated_header", f"its header stands again {count:,} time(s) among the rows; the parts were joined.")
 
 
 def end_of_rows(file: SourceFile, section: Section, layout: Layout, ragged: bool) -> int:
