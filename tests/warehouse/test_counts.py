@@ -63,6 +63,11 @@ def test_compaction_and_removal_keep_counts_apart_from_plain_integers(wh, put, r
     for pair in zip(plain, scaled, strict=True):
         put(wh, *pair)
     assert len(stored_types(wh)) < 14
+    marks = {folder.name: folder.holds_counts for folder in wh.snapshot.manifest.folders}
+    assert all(
+        marks[name] == is_scaled
+        for name, is_scaled in wh.sql("SELECT samples_array, scales NOT NULL FROM streams").rows()
+    )
     assert_reads_back(wh, plain + scaled)
     for doomed, left, expected in ((scaled[:1], scaled[1:], 2), (scaled[1:], [], 1)):
         with transaction(wh.root) as change:
