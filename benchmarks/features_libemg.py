@@ -14,19 +14,18 @@ import subprocess
 import sys
 import tempfile
 import time
-import venv
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
+from libemg_environment import DEFAULT_FOLDER, libemg_python
 
 from myodb.schemas.settings import CorpusSettings
 from myodb.tasks.signal.features import extract_features
 from myodb.tasks.signal.features.spec import GROUPS
 
-NEEDS = ["numpy<2", "librosa<0.12", "matplotlib", "pillow", "PyWavelets", "scikit-learn", "scipy"]
 SETS = [*GROUPS, "MNF MDF", "SKEW KURT"]
 SHARED = list(dict.fromkeys(name for names in SETS for part in names.split() for name in GROUPS.get(part, [part])))
 WINDOWS = [(200, 50), (200, 10), (16, 6)]
@@ -42,18 +41,6 @@ SAMPLES_IN_A_ROW = 100_000
 Times = tuple[float, float]
 Outcome = tuple[np.ndarray, Times]
 Extract = Callable[..., Outcome]
-
-
-def libemg_python(folder: Path) -> Path:
-    python = folder / ("Scripts" if os.name == "nt" else "bin") / "python"
-    if not (folder / "ready").exists():
-        print(f"Installing LibEMG in {folder}", file=sys.stderr)
-        venv.create(folder)
-        install = [sys.executable, "-m", "pip", "--python", str(python), "install", "--quiet", "--no-compile"]
-        subprocess.run([*install, *NEEDS], check=True)
-        subprocess.run([*install, "--no-deps", "libemg==2.0.3"], check=True)
-        (folder / "ready").touch()
-    return python
 
 
 @contextmanager
@@ -154,9 +141,8 @@ def parity(libemg: Extract, corpora: Path) -> bool:
 
 
 def main() -> None:
-    cache = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "myodb" / "libemg-2.0.3"
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--environment", type=Path, default=cache, help="where LibEMG is installed")
+    parser.add_argument("--environment", type=Path, default=DEFAULT_FOLDER, help="where LibEMG is installed")
     modes = parser.add_subparsers(dest="mode", required=True)
     modes.add_parser("parity").add_argument("corpora", type=Path)
     timing = modes.add_parser("speed")

@@ -6,7 +6,7 @@ import sys
 import venv
 from pathlib import Path
 
-DEFAULT_FOLDER = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "myodb" / "libemg-2.0.3"
+DEFAULT_FOLDER = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "myodb" / "libemg"
 
 
 def libemg_python(folder: Path) -> Path:

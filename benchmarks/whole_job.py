@@ -68,10 +68,10 @@ def compare(title: str, ours: Work, yardstick: Work, target: float, repeats: int
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--libemg", type=Path, default=DEFAULT_FOLDER, help="where LibEMG is, or will be, installed")
+    parser.add_argument("--environment", type=Path, default=DEFAULT_FOLDER, help="where LibEMG is installed")
     arguments = parser.parse_args()
     corpus = corpora_folder() / "electrode-shift"
-    libemg_job = libemg_python(arguments.libemg), Path(__file__).with_name("libemg_job.py"), corpus
+    libemg_job = libemg_python(arguments.environment), Path(__file__).with_name("libemg_job.py"), corpus
     with tempfile.TemporaryDirectory() as scratch:
         whole, small = Path(scratch, "whole"), Path(scratch, "small")
         print(f"Accuracy: myodb {folder_to_score(whole, corpus)}, LibEMG {output_of(*libemg_job).split()[-1]}")
