@@ -63,6 +63,8 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 def main() -> None:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    # Our own threads fill the cores, and OpenBLAS's would spin beside them between its small products.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000, 10, 10)  # At the default, collecting takes a quarter of the time of our imports.
     _show_warnings()
     _print_any_text()

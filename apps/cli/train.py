@@ -59,7 +59,7 @@ def command(
         myodb train lda --corpus hands --test "repetition in (2, 5)" --per subject
         myodb train limb-best --corpus lower-limb --set training.epochs=10 --set "select.kinds=[emg]"
     """
-    start_validator("sklearn.ensemble")
+    start_validator("sklearn.tree")
     from ...schemas.project import local_project
     from ...tasks import operations
     from ...tasks.experiments.holdout.precheck import check_evaluation

@@ -1,6 +1,7 @@
 """The one road of every experiment: hold out, fit, predict, score, judge, store."""
 
 from collections.abc import Hashable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -47,13 +48,15 @@ def conduct(wh: Warehouse, corpus: str, experiment: Experiment, folder: Path, ru
     summary = overview(dataset, plans, recipe.evaluation, task.noun)
     runner.announce(summary.text)
     compiled: dict[Hashable, Any] = {}
-    results = [_try(experiment, plan, folder if plan is plans[0] else None, compiled, runner) for plan in plans]
+    with ThreadPoolExecutor(1) as beside:  # The leak test needs no model.
+        leak_search = beside.submit(leak_test.measure, wh, corpus, dataset, plans[0], recipe.seed)
+        results = [_try(experiment, plan, folder if plan is plans[0] else None, compiled, runner) for plan in plans]
     trials, histories = zip(*results, strict=True)
     store.save_run(folder, task, dataset, plans[0], experiment.per)
 
     runner.progress("Scoring", 0, 1)
     reports = [task.score(trial, recipe) for trial in trials]
-    leaks = leak_test.measure(wh, corpus, dataset, plans[0], recipe.seed)
+    leaks = leak_search.result()
     findings = holdout_findings.judge(wh, corpus, trials[0], plans[0], leaks, summary, task.noun)
     tables = [(plan.protocol, report.tables) for plan, report in zip(plans, reports, strict=True)]
     tables += [(plan.protocol, history) for plan, history in zip(plans, histories, strict=True)]

@@ -82,13 +82,15 @@ def _extra_trees(inputs: np.ndarray, classes: np.ndarray, seed: int) -> Callable
     scikit-learn's own forest resets the process's warning filters for each tree, which is unsafe while folds run in
     threads. These are the trees that it would grow.
     """
+    from sklearn import config_context
     from sklearn.tree import ExtraTreeClassifier
 
     seeds = np.random.RandomState(seed).randint(np.iinfo(np.int32).max, size=_PROBE_TREES)
     trees = [ExtraTreeClassifier(max_features=None, min_samples_leaf=3, random_state=each) for each in seeds]
     rounded = _for_trees(inputs)
-    for tree in trees:
-        tree.fit(rounded, classes, check_input=False)
+    with config_context(skip_parameter_validation=True):
+        for tree in trees:
+            tree.fit(rounded, classes, check_input=False)
 
     def predict(new_inputs: np.ndarray) -> np.ndarray:
         new_rounded = _for_trees(new_inputs)
