@@ -19,6 +19,8 @@ from .registry import detect_format, format_named
 from .source import STRAY, Reading, Source
 from .source_file import NeedsWholeFile, SourceFile
 
+# Read whole, their 16-bit counts become float64, and a batch holds many files at once.
+_FILES_OF_COUNTS, _GROWTH_OF_COUNTS = (".edf", ".bdf", ".hea"), 4
 _DETECTED_FROM_BYTES = 2 << 20  # No format is told apart by anything that lies further in.
 
 
@@ -41,7 +43,8 @@ def is_large(source: Source) -> bool:
         size = sum(path.stat().st_size for path in (source.path, *source.companions))
     except OSError:  # Reading it gives the cause.
         return False
-    return size >= limits.STREAMED_FROM_BYTES and source.format != STRAY
+    holds_counts = source.path.name.lower().removesuffix(".gz").endswith(_FILES_OF_COUNTS)
+    return size * (_GROWTH_OF_COUNTS if holds_counts else 1) >= limits.STREAMED_FROM_BYTES and source.format != STRAY
 
 
 def stream_source(source: Source, settings: CorpusSettings, scratch: Path) -> Reading:
