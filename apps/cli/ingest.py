@@ -8,7 +8,7 @@ import typer
 from .common import WarehouseOption, say, warehouse_root
 from .corpus_options import CorpusFlags, resolve_corpus, with_corpus_flags
 from .inspect import show_refusals
-from .performing import chosen_cluster, perform, start_validator
+from .performing import chosen_cluster, is_flow_run, perform, start_validator
 from .progress_bars import waiting
 
 if TYPE_CHECKING:
@@ -55,12 +55,14 @@ def command(
     request = IngestRequest(corpus=name, root=found.root, only=found.only, settings=found.settings)
     if name not in project.corpora:
         request = _with_last_settings(wh, request)
-    with waiting(f"Listing {name}"):
-        report = report_if_current(wh, request, project.quality) if name in wh.corpora() else None
+    report, cluster = None, chosen_cluster(project.cluster)
+    if name in wh.corpora() and is_flow_run(wh.root, cluster):  # Run directly, it would list the folder twice.
+        with waiting(f"Listing {name}"):
+            report = report_if_current(wh, request, project.quality)
     wh.close()
     if report is None:
         request = request.model_copy(update={"settle_s": _SETTLE_S})
-        report = perform(operations.ingest, wh.root, request, project.quality, cluster=chosen_cluster(project.cluster))
+        report = perform(operations.ingest, wh.root, request, project.quality, cluster=cluster)
     show_report(report)
     if report.errors.height:
         raise typer.Exit(1)

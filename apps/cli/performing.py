@@ -22,16 +22,21 @@ def start_validator(*needed_later: str) -> None:
 def perform(operation: Callable[..., Result], root: Path, *arguments: Any, cluster: str | None = None) -> Result:
     """`operation` is one of `tasks/operations.py`. Give `cluster` only to those that run jobs."""
     from ...flows.progress import announcer, listener
-    from ...flows.server import known_url
     from ...tasks.runner import Runner
 
-    if cluster is None and known_url(root) is None:
+    if not is_flow_run(root, cluster):
         with progress_bars():
             return operation(Runner(listener.get(), announcer.get()), root, *arguments)
     with running_flows(root):
         from ...flows.operations import FLOWS
 
         return FLOWS[operation](root, *arguments, **({"cluster": cluster} if cluster else {}))
+
+
+def is_flow_run(root: Path, cluster: str | None) -> bool:
+    from ...flows.server import known_url
+
+    return cluster is not None or known_url(root) is not None
 
 
 def chosen_cluster(of_project: str | None) -> str | None:

@@ -49,8 +49,12 @@ def find_sources(root: Path, settings: CorpusSettings, only: Path | None = None)
     files, strays = [only], []
     if only.is_dir():
         found = [path for path in _walk(only, set()) if not _is_excluded(root, path, settings)]
-        strays = [Source(root, path, format=STRAY) for path in found if _STRAY_FILE.fullmatch(path.name)]
-        files = [path for path in found if not _STRAY_FILE.fullmatch(path.name)]
+        files = []
+        for path in found:
+            if _STRAY_FILE.fullmatch(path.name):
+                strays.append(Source(root, path, format=STRAY))
+            else:
+                files.append(path)
     folders = Folders(root, lambda path: _is_excluded(root, path, settings))
     sources = with_lists([*_sources(files, folders, settings), *strays], folders, settings, whole=only == root)
     return sorted(with_target_files(sources, folders), key=lambda source: source.path.parts)
@@ -62,7 +66,7 @@ def _sources(files: list[Path], folders: Folders, settings: CorpusSettings) -> l
         if candidate.group and files and settings.format in (None, candidate.name):
             sources.update((source.path, source) for source in candidate.group(files, folders))
             claimed = {path for source in sources.values() for path in (source.path, *source.companions)}
-            files = [path for path in files if path not in claimed]
+            files = [path for path in files if path not in claimed] if claimed else files
     sources.update((path, Source(folders.root, path)) for path in files)
     sources.update((source.path, source) for source in _json_sidecars(files, list(sources), folders.root))
     for path, labels in label_files_of(list(sources), folders).items():
@@ -75,7 +79,7 @@ def _sources(files: list[Path], folders: Folders, settings: CorpusSettings) -> l
 
 def _json_sidecars(unclaimed: list[Path], paths: list[Path], root: Path) -> Iterator[Source]:
     """`take.json` beside `take.dat`, where no reader has a use for it."""
-    sidecars = [path for path in unclaimed if path.suffix.lower() == ".json"]
+    sidecars = [path for path in unclaimed if path.name.lower().endswith(".json")]
     others = [path for path in paths if path.suffix.lower() != ".json"] if sidecars else []
     stems = {(path.parent, without_extensions(path.name)) for path in others}
     for path in sidecars:

@@ -11,6 +11,7 @@ import numpy as np
 from ...schemas.recording import Recording, Segment, Stream
 from .channel_names import words
 from .format import Folders
+from .source import by_folder
 from .source_file import SourceFile, without_extensions
 from .text.cells import is_blank, is_number, split, to_float
 from .text.textgrid import read_textgrid
@@ -43,11 +44,8 @@ def tier_for(name: str) -> str | None:
 
 def label_files_of(paths: list[Path], folders: Folders) -> dict[Path, list[Path]]:
     """Each recording's label files: `take.TextGrid`, `take.labels.csv`, or a `take.csv` that has their header."""
-    by_folder: dict[Path, list[Path]] = {}
-    for path in paths:
-        by_folder.setdefault(path.parent, []).append(path)
     owned: dict[Path, list[Path]] = {}
-    for folder, members in by_folder.items():
+    for folder, members in by_folder(paths).items():
         by_stem: dict[str, list[str]] = {}
         for lowered, name in folders.names(folder).items():
             found = _LABEL_FILE.fullmatch(lowered)

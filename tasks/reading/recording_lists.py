@@ -16,7 +16,7 @@ from ...schemas.wording import counted
 from .format import Folders
 from .formats.delimited_columns import label_text
 from .sheets import NoHeader, parse_sheet
-from .source import STRAY, Source, companion_source, split_named
+from .source import STRAY, Source, by_folder, companion_source, split_named
 from .source_file import SourceFile, without_extensions
 
 log = logging.getLogger(__name__)
@@ -55,8 +55,11 @@ def with_lists(sources: list[Source], folders: Folders, settings: CorpusSettings
 
     whole: these are all of the corpus's files, so a row that names none of them is worth a warning.
     """
+    lists = [settings.metadata.absolute()] if settings.metadata else _usual_lists(sources, folders)
+    if not lists:
+        return sources
     by_path = {source.path: source for source in sources}
-    for path in [settings.metadata.absolute()] if settings.metadata else _usual_lists(sources, folders):
+    for path in lists:
         rows = _read_rows(path, settings.encoding, asked_for=bool(settings.metadata))
         within = folders.root if settings.metadata else path.parent
         covered = [
@@ -91,7 +94,7 @@ def apply_listed_fields(file: SourceFile, recording: Recording) -> None:
 
 def _usual_lists(sources: list[Source], folders: Folders) -> list[Path]:
     """Outer folders first, so that a nearer list has the last word."""
-    homes = {source.path.parent for source in sources}
+    homes = by_folder(source.path for source in sources)
     above = {folder for home in homes for folder in (home, *home.parents) if folder.is_relative_to(folders.root)}
     paths = [folders.find_unless_excluded(folder, name) for folder in sorted(above) for name in _USUAL_NAMES]
     return [path for path in paths if path and path.suffix != ".gz" and path.is_file()]

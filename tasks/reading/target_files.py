@@ -15,7 +15,7 @@ from .containers.beside import attach, sort_by_role
 from .containers.numpy_bytes import MAGIC, load_array
 from .containers.variables import Collector, Container
 from .format import Folders
-from .source import STRAY, Source, companion_source
+from .source import STRAY, Source, by_folder, companion_source
 from .source_file import SourceFile, without_extensions
 from .text.table import is_text, read_table
 
@@ -30,16 +30,17 @@ _KEY = "targets"
 def with_target_files(sources: list[Source], folders: Folders) -> list[Source]:
     """A file of such a name with no recording beside it stays a source of its own."""
     strays = {source.path for source in sources if source.format == STRAY}
-    by_folder: dict[Path, list[Path]] = {}
+    beside: dict[tuple[str, ...], list[Path]] = {}
+    for folder in by_folder(source.path for source in sources):
+        paths = (folder / name for name in folders.names(folder).values() if _TARGET_FILE.fullmatch(name))
+        unclaimed = (path for path in paths if path not in strays and not folders.is_excluded(path))
+        beside[folder.parts] = list(filter(_could_hold_samples, unclaimed))
+    if not any(beside.values()):
+        return sources
     found, claimed = [], set()
     for source in sources:
-        folder = source.path.parent
-        if folder not in by_folder:
-            paths = (folder / name for name in folders.names(folder).values() if _TARGET_FILE.fullmatch(name))
-            unclaimed = (path for path in paths if path not in strays and not folders.is_excluded(path))
-            by_folder[folder] = list(filter(_could_hold_samples, unclaimed))
         is_recording = source.format != STRAY and not _TARGET_FILE.fullmatch(source.path.name)
-        own = [path for path in by_folder[folder] if is_recording and _serves(path, source.path)]
+        own = [path for path in beside[source.path.parts[:-1]] if is_recording and _serves(path, source.path)]
         if own:
             names = "/".join(path.name for path in own)
             source = replace(source, companions=(*source.companions, *own), context=source.context | {_KEY: names})

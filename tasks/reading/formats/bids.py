@@ -59,7 +59,7 @@ def _top(path: Path, folders: Folders) -> Path:
 
 def _is_part_of(tops: set[Path], path: Path) -> bool:
     """Other recordings that someone left in the dataset's folder are still read."""
-    for top in tops.intersection(path.parents):
+    for top in tops.intersection(path.parents) if tops else ():
         first_step = path.parts[len(top.parts)]
         is_about_it = path.suffix in (".json", ".tsv") or path.name == "CHANGES"
         return is_about_it or first_step in _NOT_RAW or (first_step.startswith("sub-") and path.name.startswith("sub-"))
