@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs" / "tutorial.md"
 BLOCK = re.compile(r"(<!-- not run -->\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+COMMAND = re.compile(r"(.*?)(?: > ([\w.-]+))?")
 # The demo has none of these corpora, the fixture has run `demo`, and the servers have tests of their own.
 ONLY_PARSED = re.compile(r"\$CORPORA|--corpus (?!sim-)|^myodb (demo|explore|up|fetch|remove)\b")
 
@@ -48,7 +49,7 @@ def shell(tmp_path, monkeypatch, request):
     def run(line):
         if line.startswith("myodb run"):  # A flow, which would otherwise start a server of its own.
             monkeypatch.setenv("PREFECT_API_URL", request.getfixturevalue("prefect_url"))
-        words, _, target = line.partition(" > ")
+        words, target = COMMAND.fullmatch(line).groups()
         # Not typer's CliRunner: once it has swapped standard error, TensorFlow's logging closes pytest's.
         with redirect_stdout(io.StringIO()) as output:
             status = build_app()(shlex.split(words, comments=True)[1:], standalone_mode=False)
@@ -97,7 +98,7 @@ def test_the_tutorial_holds_on_the_real_corpus(corpora, shell, tmp_path, monkeyp
 @pages_with(lambda page: commands(page, also_not_run=True))
 def test_every_command_and_flag_exists(page):
     for line in commands(page, also_not_run=True):
-        command, words = typer.main.get_command(build_app()), shlex.split(line.partition(" > ")[0], comments=True)[1:]
+        command, words = typer.main.get_command(build_app()), shlex.split(COMMAND.fullmatch(line)[1], comments=True)[1:]
         while hasattr(command, "commands") and not words[0].startswith("-"):
             command = command.commands[words.pop(0)]
         flags = {flag for parameter in command.params for flag in parameter.opts}

@@ -41,7 +41,7 @@ def command(
     """
     import polars as pl
 
-    from ...warehouse.manifest import FEATURE_PREFIX, FORMAT_VERSION
+    from ...warehouse.manifest import FEATURE_PREFIX
 
     wh = open_warehouse(warehouse).pinned()
     manifest = wh.snapshot.manifest
@@ -52,12 +52,12 @@ def command(
         "feature_tables": features.group_by("table", "corpus").sum().sort("corpus", "table"),
         "latest_runs": wh.sql(_RUNS),
     }
-    size = sum(entry.size for entry in manifest.entries)
+    size, version = sum(entry.size for entry in manifest.entries), manifest.format_version
     if as_json:
-        facts = {"warehouse": str(wh.root), "format_version": FORMAT_VERSION, "commit": wh.version, "bytes": size}
+        facts = {"warehouse": str(wh.root), "format_version": version, "commit": wh.version, "bytes": size}
         print(json.dumps(facts | {name: frame.to_dicts() for name, frame in sections.items()}, indent=1))
         return
-    print(f"{wh.root}: {size / 1e6:,.1f} MB, commit {wh.version}, format version {FORMAT_VERSION}")
+    print(f"{wh.root}: {size / 1e6:,.1f} MB, commit {wh.version}, format version {version}")
     for name, frame in sections.items():
         if frame.height:
             print(f"\n{name.replace('_', ' ').capitalize()}")

@@ -108,8 +108,8 @@ def _copies(leaks: Leaks, noun: str) -> Iterator[Finding]:
         "bad" if share >= _BAD_LEAK_SHARE else "warn",
         "leak",
         f"{leaks.copied} of {leaks.probed} sampled test {noun}s repeat a stretch of the training signal, as "
-        f"{tested} does {'its own' if tested == trained else f'that of {trained}'}; played backwards, "
-        f"{leaks.copied_backwards} do.",
+        f"{tested} does {'its own' if tested == trained else f'that of {trained}'}; luck and waveforms that recur "
+        f"account for {leaks.copied_by_luck}.",
         "That is a leak: on those the model is tested on what it was trained on.",
         "Hold out whole recordings." if tested == trained else "Remove the copies, or keep each on one side.",
     )

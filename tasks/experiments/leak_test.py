@@ -2,8 +2,9 @@
 
 A sample of test examples each lends a short stretch, and the training signal is searched for its closest match. Any
 stretch has a close match somewhere by luck, so what counts is whether the samples that follow it match too: in
-independent EMG they do not. The null is the same search with each stretch played backwards, which has the same
-spectrum and loudness and can be a copy of nothing.
+independent EMG they do not. There are two nulls, and the higher counts. A stretch played backwards has the same
+spectrum and loudness, and can be a copy of nothing. A waveform that recurs, such as a heartbeat or pulses of
+interference, matches in many places: its third-best match carries on as well as its best, and a copy's does not.
 
 Signals are whitened first, so that hum, drift and the slow shape of a movement, which do recur, make no match.
 """
@@ -31,6 +32,8 @@ _SEARCH_VALUES = 128
 _FEWEST_CHECK_VALUES, _COPY_CORRELATION = 24, 0.6
 _MOST_PROBES, _FEWEST_PROBES, _SEARCH_BUDGET = 100, 20, 400_000_000
 _PLACES_AT_ONCE = 8192
+# Each block of places offers its best match only, so that one copy cannot fill the ranks with its neighbours.
+_RANKS, _PLACES_IN_BLOCK = 3, 128
 
 
 @dataclass(frozen=True)
@@ -39,23 +42,27 @@ class Leaks:
 
     probed: int
     copied: int
-    copied_backwards: int
+    copied_by_luck: int
     example: tuple[str, str]
 
     @property
     def is_found(self) -> bool:
-        """More than three deviations above the null's count, taken as Poisson with one to spare."""
-        return self.copied >= self.copied_backwards + 3 * np.sqrt(self.copied_backwards + 1)
+        """Three deviations above the null's count. Both counts are taken as Poisson, with one to spare."""
+        return self.copied >= self.copied_by_luck + 3 * np.sqrt(2 * self.copied_by_luck + 1)
 
     def metric_rows(self) -> list[Row]:
-        shares = {"copied_share": self.copied, "null_copied_share": self.copied_backwards}
+        shares = {"copied_share": self.copied, "null_copied_share": self.copied_by_luck}
         about = {"model": NAME, "role": "control"}
         return [about | {"metric": metric, "value": count / self.probed} for metric, count in shares.items()]
 
 
 @dataclass
 class _Probes:
-    """search, check: (probe, sample, channel), the stretch and what follows it. The second half are backwards."""
+    """search, check: (probe, sample, channel), the stretch and what follows it. The second half are backwards.
+
+    scores, correlations: (probe, rank), how well the best places match the stretch, and what follows it.
+    source: (probe,), the recording of the best.
+    """
 
     search: np.ndarray
     check: np.ndarray
@@ -63,9 +70,18 @@ class _Probes:
     recording_ids: list[str]
 
     def __post_init__(self) -> None:
-        self.best = np.full(len(self.fold), -np.inf)
-        self.correlation = np.zeros(len(self.fold))
+        self.scores = np.full((len(self.fold), _RANKS), -np.inf)
+        self.correlations = np.zeros((len(self.fold), _RANKS))
         self.source = np.full(len(self.fold), "", object)
+
+    def rank(self, members: np.ndarray, scores: np.ndarray, correlations: np.ndarray, recording_id: str) -> None:
+        """Takes more matches of some probes, (member, match), and keeps the best of old and new."""
+        scores = np.hstack([self.scores[members], scores])
+        correlations = np.hstack([self.correlations[members], correlations])
+        kept = np.argsort(-scores, axis=1, kind="stable")[:, :_RANKS]
+        self.scores[members] = np.take_along_axis(scores, kept, axis=1)
+        self.correlations[members] = np.take_along_axis(correlations, kept, axis=1)
+        self.source[members[kept[:, 0] >= _RANKS]] = recording_id
 
 
 def measure(wh: Warehouse, corpus: str, dataset: Dataset, plan: Plan, seed: int) -> Leaks | None:
@@ -80,10 +96,11 @@ def measure(wh: Warehouse, corpus: str, dataset: Dataset, plan: Plan, seed: int)
         signal = _whitened(recording, channels)
         if signal is not None:
             _search(probes, recording.recording_id, signal, trained[recording.recording_id])
-    forwards, backwards = np.split(probes.correlation >= _COPY_CORRELATION, 2)
-    clearest = int(probes.correlation[: len(forwards)].argmax())
+    forwards, backwards = np.split(probes.correlations >= _COPY_CORRELATION, 2)
+    by_luck = max(backwards[:, 0].sum(), forwards[:, -1].sum())
+    clearest = int(probes.correlations[: len(forwards), 0].argmax())
     example = probes.recording_ids[clearest], probes.source[clearest]
-    return Leaks(len(forwards), int(forwards.sum()), int(backwards.sum()), example)
+    return Leaks(len(forwards), int(forwards[:, 0].sum()), int(by_luck), example)
 
 
 def _draw_probes(
@@ -154,7 +171,7 @@ def _whitened(recording: Recording, channels: Sequence[str]) -> np.ndarray | Non
 def _search(
     probes: _Probes, recording_id: str, signal: np.ndarray, spans: list[tuple[int, list[int], list[int]]]
 ) -> None:
-    """Keeps, for each probe, the best match among the samples that its own fold trains on."""
+    """Keeps, for each probe, the best matches among the samples that its own fold trains on."""
     n_search, n_check = probes.search.shape[1], probes.check.shape[1]
     n_places = len(signal) - n_search - n_check + 1
     by_fold = [
@@ -168,12 +185,24 @@ def _search(
         for members, is_trained in by_fold:
             matches = probes.search[members].reshape(len(members), -1) @ candidates.T
             matches[:, ~is_trained[first:last]] = -np.inf
-            places, scores = matches.argmax(1), matches.max(1)
-            is_better = scores > probes.best[members]
-            improved, follows = members[is_better], first + places[is_better] + n_search
+            places, scores = _best_places(matches)
+            probe, match = np.nonzero(scores > probes.scores[members, -1:])
+            follows = first + places[probe, match] + n_search
             following = _unit(signal[follows[:, None] + np.arange(n_check)])
-            probes.best[improved], probes.source[improved] = scores[is_better], recording_id
-            probes.correlation[improved] = (following * probes.check[improved]).sum((1, 2))
+            correlations = np.zeros(scores.shape)
+            correlations[probe, match] = (following * probes.check[members[probe]]).sum((1, 2))
+            probes.rank(members, scores, correlations, recording_id)
+
+
+def _best_places(matches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From (probe, place): the places and scores of the best blocks' best, each (probe, match)."""
+    padding = np.full((len(matches), -matches.shape[1] % _PLACES_IN_BLOCK), -np.inf, matches.dtype)
+    padded = np.hstack([matches, padding]) if padding.size else matches
+    in_blocks = padded.reshape(len(matches), -1, _PLACES_IN_BLOCK).argmax(2)
+    places = in_blocks + _PLACES_IN_BLOCK * np.arange(in_blocks.shape[1])
+    scores = np.take_along_axis(padded, places, axis=1)
+    best = np.argsort(-scores, axis=1)[:, :_RANKS]
+    return np.take_along_axis(places, best, axis=1), np.take_along_axis(scores, best, axis=1)
 
 
 def _covered(starts: list[int], stops: list[int], n_samples: int) -> np.ndarray:

@@ -20,7 +20,7 @@ from .fingerprints import Stat, reading_fingerprint, stat_source
 from .settling import settled
 from .staging import corpus_row, ingest_batch
 
-BATCH_BYTES = 96 << 20
+BATCH_BYTES = 48 << 20
 BATCH_FILES = 2500
 
 

@@ -110,6 +110,17 @@ def test_a_waveform_that_recurs_is_no_leak(judged):
     assert "leak" not in judged(study)["causes"]
 
 
+def test_lopsided_pulses_of_interference_are_no_leak(wh, judged):
+    study = plain(SOUND)
+    for number, recording in enumerate(study.recordings):
+        samples = recording.main.samples
+        is_pulse = (np.arange(len(samples)) + 7 * number) % 23 == 0
+        samples += 60 * np.convolve(is_pulse, [1, -0.7, 0.1, 0.4, -0.2])[: len(samples), None]
+    causes = judged(study)["causes"]
+    assert wh.sql("SELECT value FROM metrics WHERE metric = 'copied_share'").item() > 0.2
+    assert "leak" not in causes
+
+
 def test_one_person_under_two_names_is_named_if_the_sides_part_them(wh):
     study = plain(SOUND, people=5)
     store_recordings(wh, "study", study.recordings)

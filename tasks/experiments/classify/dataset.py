@@ -9,6 +9,7 @@ from ....schemas.errors import MyodbError
 from ....schemas.recording import Kind
 from ....warehouse.api import Warehouse
 from ...signal.features import Features, load_features, resolve_spec
+from ...signal.features.loading import require_memory
 from ...signal.features.spec import FeatureSpec, Windows, in_samples
 from ...signal.kind import corpus_signal_kind
 from ..examples import Dataset, Examples
@@ -24,6 +25,8 @@ FEATURES, CLASS = "features", "class"
 _LONGEST_SEGMENT = """
     SELECT max(stop_sample - start_sample), max(stop_s - start_s) FROM segments WHERE corpus = ? AND tier = ?
 """
+# The table, its twin from the rests, a fold's rows, and those rows preprocessed.
+_COPIES_IN_TRAINING = 4
 _CHANNELS = """
     SELECT recording_id, channel, kind, unit, max(sample_rate_hz) FILTER (s.position = 0)
         OVER (PARTITION BY recording_id) AS rate_hz
@@ -58,6 +61,7 @@ def feature_spec(wh: Warehouse, corpus: str, recipe: ClassifyRecipe) -> FeatureS
 
 def load_dataset(wh: Warehouse, corpus: str, recipe: ClassifyRecipe) -> Dataset:
     spec = resolve_spec(wh, corpus, feature_spec(wh, corpus, recipe))
+    require_memory(wh, corpus, recipe.name, _COPIES_IN_TRAINING)
     features = load_features(wh, corpus, recipe.name)
     examples = labelled_windows(features)
     reasons = left_out(wh, corpus, recipe, spec, features)
