@@ -78,9 +78,7 @@ def share_interval(replicates: np.ndarray, n_answers: int) -> Score:
     value, n_groups = float(np.clip(replicates[0], 0, 1)), len(replicates) - 1
     if n_groups < 2:
         return Score(value, 0.0, 1.0)
-    widened_variance = (_half_width(replicates) / _NORMAL_QUANTILE) ** 2
-    effective = value * (1 - value) / widened_variance if widened_variance > 1e-20 else np.inf
-    size = min(effective, _MOST_ANSWERS_PER_GROUP * n_groups, n_answers)
+    size = _independent_answers(replicates, value * (1 - value), n_answers)
     right, wrong = value * size, (1 - value) * size
     low = betaincinv(right, wrong + 1, _TAIL) if right > 0 else 0.0
     high = betaincinv(right + 1, wrong, 1 - _TAIL) if wrong > 0 else 1.0
@@ -88,10 +86,16 @@ def share_interval(replicates: np.ndarray, n_answers: int) -> Score:
 
 
 def error_rate_interval(replicates: np.ndarray, n_answers: int) -> Score:
-    """For a rate that insertions can push above 1. It is found for rate / (1 + rate), which is a share."""
-    as_share = share_interval(replicates / (1 + replicates), n_answers)
-    low, high = (edge / max(1 - edge, 0.1) for edge in (as_share.low, as_share.high))
-    return Score(float(replicates[0]), low, max(high, float(replicates[0])))
+    """As `share_interval`, for a rate that insertions can push above 1: the errors are a Poisson count."""
+    from scipy.special import gammaincinv
+
+    value, n_groups = float(replicates[0]), len(replicates) - 1
+    if n_groups < 2:
+        return Score(value, 0.0, max(value, 1.0))
+    size = _independent_answers(replicates, value, n_answers)
+    errors = value * size
+    low = gammaincinv(errors, _TAIL) if errors > 0 else 0.0
+    return Score(value, float(low / size), float(gammaincinv(errors + 1, 1 - _TAIL) / size))
 
 
 def difference_interval(replicates: np.ndarray) -> Score:
@@ -99,6 +103,13 @@ def difference_interval(replicates: np.ndarray) -> Score:
     value = float(replicates[0])
     half_width = _half_width(replicates) if len(replicates) > 2 else 1.0
     return Score(value, value - half_width, value + half_width)
+
+
+def _independent_answers(replicates: np.ndarray, variance_of_one: float, n_answers: int) -> float:
+    """How many would vary as much as the groups do."""
+    widened_variance = (_half_width(replicates) / _NORMAL_QUANTILE) ** 2
+    effective = variance_of_one / widened_variance if widened_variance > 1e-20 else np.inf
+    return min(effective, _MOST_ANSWERS_PER_GROUP * (len(replicates) - 1), n_answers)
 
 
 def _half_width(replicates: np.ndarray) -> float:

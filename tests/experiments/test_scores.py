@@ -70,6 +70,13 @@ def test_an_error_rates_interval_covers_it_even_above_one(truth):
     assert np.mean(covered) >= 0.92
 
 
+def test_sentences_that_agree_give_the_exact_poisson_interval():
+    words, errors = np.full(10, 10), np.full(10, 7)
+    replicates = Jackknife(np.arange(10), np.zeros(10, int)).ratio(np.arange(10), errors, words)
+    edges = stats.chi2.ppf([0.025, 0.975], [140, 142]) / 200
+    assert error_rate_interval(replicates, 100) == pytest.approx((0.7, *edges))
+
+
 def test_sets_weigh_the_same_and_unanswered_windows_do_not_count():
     sets = np.array([0] * 9 + [1, 1])
     answers = graded([0] * 10, [0] * 9 + [1], rows=range(10))
