@@ -17,11 +17,13 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from support import digest
 
+from myodb.schemas.recording import Recording
 from myodb.schemas.thresholds import QualityThresholds
 from myodb.tasks.ingest import ingest_path, plan
 from myodb.tasks.jobs import run_jobs
@@ -72,12 +74,17 @@ def start_writer(root: Path, raw: Path):
     return writer
 
 
+def as_read(stored: Recording) -> Recording:
+    """These files state no repetitions: the stored ones were counted, and are no part of the hash."""
+    return replace(stored, segments=[segment._replace(repetition=None) for segment in stored.segments])
+
+
 def require_whole(root: Path) -> int:
     """Every file is sound, and every recording's rows and samples are those it was committed with."""
     with Warehouse(root) as wh:
         assert not verify(root), verify(root)
         hashes = dict(wh.sql("SELECT recording_id, content_hash FROM recordings").rows())
-        assert {r.recording_id: content_hash(r) for r in wh.recordings("raw")} == hashes
+        assert {r.recording_id: content_hash(as_read(r)) for r in wh.recordings("raw")} == hashes
         assert wh.sql("SELECT count(*) FROM sources").item() == len(hashes) == wh.sql("FROM recordings").height
         return wh.version
 
