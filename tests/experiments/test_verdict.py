@@ -54,7 +54,10 @@ def test_noise_whose_classes_differ_in_amplitude_is_sound(judged, order, kind, c
 
 
 def test_means_tell_loudness_and_their_null_does_too(wh, judged):
-    judged(plain(SOUND, channels=16))
+    study = plain(SOUND, channels=16)
+    for recording in study.recordings:  # Each person's own offsets would blur the means, and not their null.
+        recording.main.samples[:] -= recording.main.samples.mean(0)
+    judged(study)
     scores = dict(wh.sql("SELECT metric, value FROM metrics WHERE model = 'offsets-only' AND fold IS NULL").rows())
     assert scores["accuracy"] > 0.5 and scores["null_accuracy"] == pytest.approx(scores["accuracy"], abs=0.1)
 
