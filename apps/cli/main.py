@@ -1,5 +1,6 @@
 """The `myodb` command: its subcommands, and how failures become messages and exit codes."""
 
+import atexit
 import errno
 import gc
 import io
@@ -66,6 +67,7 @@ def main() -> None:
     # Our own threads fill the cores, and OpenBLAS's would spin beside them between its small products.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000, 10, 10)  # At the default, collecting takes a quarter of the time of our imports.
+    atexit.register(gc.freeze)  # The last collection would walk every imported object, only for the process to end.
     _show_warnings()
     _print_any_text()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Clean up as on Ctrl-C.

@@ -78,7 +78,7 @@ def test_the_published_protocol_of_electrode_shift_gives_the_published_score(cor
     assert done.returncode == 0 and "5 classes (0, 1, 2, 3, 4)" in done.stderr
     assert float(re.search(r"stated +main +([\d.]+)%", done.stdout)[1]) == pytest.approx(48.4, abs=1.5)
     assert "Verdict: sound" in done.stdout and not re.search("drift|offset|block", done.stdout.partition("Verdict")[2])
-    query = "SELECT DISTINCT split_part(recording_id, '/', 2) FROM predictions ORDER BY 1"
+    query = "SELECT DISTINCT split_part(recording_id, '/', 2) AS session FROM predictions ORDER BY 1"
     assert cli("sql", query, "--format", "csv").stdout.split()[1:] == [f"trial_{n}" for n in range(1, 5)]
     done = cli("evaluate", "lda", "--corpus", "electrode-shift", "--test", "session = 'trial_0'")
     assert done.returncode == 0 and "No tested window was trained on" in done.stdout
