@@ -1,7 +1,4 @@
-"""Ingest speed, scaling, size and compaction: `python benchmarks/ingest.py [speed] [scaling] [commits] [commands]`.
-
-Speed and scaling run the real flows on a Prefect server of their own, whose start-up is shown apart.
-"""
+"""Ingest speed, scaling, size and compaction: `python benchmarks/ingest.py [speed] [scaling] [commits] [commands]`."""
 
 import gc
 import json
