@@ -118,7 +118,7 @@ def test_lopsided_pulses_of_interference_are_no_leak(wh, judged):
     for number, recording in enumerate(study.recordings):
         samples = recording.main.samples
         is_pulse = (np.arange(len(samples)) + 7 * number) % 23 == 0
-        samples += 60 * np.convolve(is_pulse, [1, -0.7, 0.1, 0.4, -0.2])[: len(samples), None]
+        samples += 60 * np.convolve(is_pulse, np.sin(np.arange(16) ** 2 / 10))[: len(samples), None]
     causes = judged(study)["causes"]
     assert wh.sql("SELECT value FROM metrics WHERE metric = 'copied_share'").item() > 0.2
     assert "leak" not in causes
