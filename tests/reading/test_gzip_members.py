@@ -6,7 +6,8 @@ from myodb.schemas.errors import RefusedFile
 from myodb.schemas.settings import CorpusSettings
 from myodb.tasks.reading import read_path
 
-FIRST, SECOND = gzip.compress(b"a,b\n1,2\n3,4\n"), gzip.compress(b"5,6\n")
+# A fixed time: these bytes become test ids, which every worker must collect alike.
+FIRST, SECOND = gzip.compress(b"a,b\n1,2\n3,4\n", mtime=0), gzip.compress(b"5,6\n", mtime=0)
 
 
 def samples(folder, content):
