@@ -10,6 +10,7 @@ from ...schemas.long_array import as_long, blocks, joined
 Step = Callable[[np.ndarray], np.ndarray]
 
 _UNSPLIT_SUM = 128  # NumPy adds up to this many numbers in one loop, and more in two halves.
+_MOST_CLASSES = 256
 _DIGIT_BITS = 16
 _SIGN = np.uint64(1 << 63)
 
@@ -28,6 +29,11 @@ def count(values: np.ndarray, test: Step) -> int:
 
 def every(values: np.ndarray, test: Step) -> bool:
     return all(test(block).all() for block in blocks(values))
+
+
+def are_class_numbers(values: np.ndarray) -> bool:
+    """Whether all are small whole numbers."""
+    return every(values, lambda block: (block == block.round()) & (np.abs(block.astype(np.float64)) < _MOST_CLASSES))
 
 
 def placed_blocks(values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

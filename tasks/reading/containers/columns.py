@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....schemas.long_array import TurnedArray, as_long, blocks, hstack, side_by_side
-from ..blockwise import differences, every, overlapping
+from ..blockwise import are_class_numbers, differences, every, overlapping
 from ..channel_names import split_unit
 from ..segmentation.runs import runs
 from ..source_file import SourceFile
@@ -15,7 +15,6 @@ from .variables import Container, Variable
 
 _FEWEST_ROWS_TO_JUDGE = 50
 _SHORTEST_MEAN_RUN = 20
-_MOST_CLASSES = 256
 
 
 class Columns(NamedTuple):
@@ -144,4 +143,4 @@ def holds_classes(column: np.ndarray) -> bool:
     changes = sum(np.count_nonzero(block[1:] != block[:-1]) for block in overlapping(blocks(column)))
     if changes * _SHORTEST_MEAN_RUN > len(column):
         return False
-    return every(column, lambda block: (block == block.round()) & (np.abs(block.astype(np.float64)) < _MOST_CLASSES))
+    return are_class_numbers(column)

@@ -10,7 +10,7 @@ import numpy as np
 from ....schemas.errors import suggest
 from ....schemas.long_array import blocks
 from ....schemas.recording import LEFT_OUT, OtherColumn
-from ..blockwise import every, extremes, overlapping
+from ..blockwise import are_class_numbers, extremes, overlapping
 from ..channel_names import split_unit, stated_kind, words
 from ..segmentation.repetitions import holds_repetitions
 from ..source_file import SourceFile
@@ -37,7 +37,6 @@ _CLOCK = re.compile(r".*\d:\d\d.*|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}")
 _NEARLY_A_NUMBER = re.compile(r"[(\[]?[+-]?\d+([.,]\d+)?([)\]-]| ?[muµμ]?V)")
 _MIN_ROWS_TO_JUDGE = 10
 _MIN_LABEL_RUN = 20
-_MAX_CLASSES = 256
 
 
 @dataclass
@@ -167,7 +166,7 @@ def _report_guessed_label(file: SourceFile, table: Table, roles: Roles) -> None:
     last = len(table.columns) - 1
     if roles.label is None and roles.signals[1:] and roles.signals[-1] == last and not table.names[last]:
         column = table.columns[last]
-        if len(column) > _MIN_ROWS_TO_JUDGE and _never_changes(column) and _holds_classes(column):
+        if len(column) > _MIN_ROWS_TO_JUDGE and _never_changes(column) and are_class_numbers(column):
             file.warn("constant_column", f"the last column never changes. If it is a label: --label-column {last + 1}")
 
 
@@ -259,7 +258,7 @@ def _role_by_content(table: Table, position: int) -> str | None:
         return "counter"
     changes = steps.rises + steps.falls
     if not name and position in (0, len(table.columns) - 1) and 0 < changes * _MIN_LABEL_RUN <= len(column):
-        return "label" if _holds_classes(column) else None
+        return "label" if are_class_numbers(column) else None
     return None
 
 
@@ -268,7 +267,3 @@ def _wraps_evenly(column: np.ndarray, steps: _Steps) -> bool:
     repeats = steps.total - steps.rises - steps.falls
     small = repeats + steps.ones if steps.ones else steps.twos
     return bool(small / steps.total > 0.98 and steps.rises / steps.total > 0.4 and extremes(column)[0] >= 0)
-
-
-def _holds_classes(column: np.ndarray) -> bool:
-    return every(column, lambda block: (block == block.round()) & (np.abs(block) < _MAX_CLASSES))
