@@ -13,11 +13,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import psutil
+from support import children_cpu_s, peak_bytes
 
 import myodb
 
@@ -40,20 +39,12 @@ def write_recordings(folder: Path, numbers: range, session: str) -> None:
 def timed_ingest(raw: Path, root: Path) -> dict[str, float]:
     """`cpu_s`, `wall_s` and `peak_gb` of the command, with the process that it starts to validate."""
     options = ["--corpus", "large", "--rate", "200", "--pattern", PATTERN, "--warehouse", str(root)]
-    began, began_cpu, peak = time.perf_counter(), children_cpu_s(), 0
+    began, began_cpu = time.perf_counter(), children_cpu_s()
     words = [sys.executable, "-m", "myodb", "ingest", str(raw), *options]
-    command = psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while command.poll() is None:
-        with suppress(psutil.Error):
-            peak = max(peak, sum(process.memory_info().rss for process in (command, *command.children())))
-        time.sleep(0.02)
+    command = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    peak = peak_bytes(command)
     assert command.returncode == 0, f"Failed: {words}"
     return {"cpu_s": children_cpu_s() - began_cpu, "wall_s": time.perf_counter() - began, "peak_gb": peak / 1e9}
-
-
-def children_cpu_s() -> float:
-    times = os.times()
-    return times.children_user + times.children_system
 
 
 def timed_listing(raw: Path) -> dict[str, float]:

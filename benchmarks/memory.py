@@ -4,10 +4,8 @@ SHARE scales the files: 1 gives an EDF file of 614 MB and a CSV file of 1 GB, an
 resident size of the command and all its children, summed every 20 ms.
 """
 
-import contextlib
 import io
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -19,7 +17,7 @@ from typing import NamedTuple
 import edfio
 import numpy as np
 import polars as pl
-import psutil
+from support import children_cpu_s, peak_bytes
 
 from myodb.warehouse.files import size_of
 
@@ -63,29 +61,14 @@ def write_csv(path: Path, n_bytes: float) -> None:
             rows += len(rows)
 
 
-def resident_bytes(command: psutil.Process) -> int:
-    total = 0
-    with contextlib.suppress(psutil.Error):  # One ended meanwhile.
-        for process in (command, *command.children(recursive=True)):
-            total += process.memory_info().rss
-    return total
-
-
-def children_cpu_s() -> float:
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-
-
 def ingest(path: Path) -> Cost:
     """Into an empty warehouse, quality included. The file and the warehouse are then deleted."""
     warehouse = path.with_suffix(".warehouse")
     arguments = [sys.executable, "-m", "myodb", "ingest", str(path), "--corpus", "long", "--warehouse", str(warehouse)]
-    began, cpu_before, peak = time.perf_counter(), children_cpu_s(), 0
+    began, cpu_before = time.perf_counter(), children_cpu_s()
     log = path.with_suffix(".log")
     with log.open("w") as output, subprocess.Popen(arguments, stdout=output, stderr=output, cwd=path.parent) as command:
-        watched = psutil.Process(command.pid)
-        while command.poll() is None:
-            peak = max(peak, resident_bytes(watched))
-            time.sleep(0.02)
+        peak = peak_bytes(command)
     if command.returncode:
         sys.exit(f"The ingest of {path.name} failed:\n{log.read_text()}")
     wall_s, cpu_s = time.perf_counter() - began, children_cpu_s() - cpu_before

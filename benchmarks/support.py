@@ -1,10 +1,16 @@
-"""What the ingest and fault benchmarks share."""
+"""What the benchmarks share."""
 
 import hashlib
 import os
+import resource
 import shutil
+import subprocess
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 from myodb.warehouse.api import Warehouse
 
@@ -26,6 +32,23 @@ def copies(source: Path, target: Path, count: int) -> Path:
         if path.is_dir():
             path.chmod(0o755)
     return target
+
+
+def children_cpu_s() -> float:
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
+def peak_bytes(command: subprocess.Popen[bytes]) -> int:
+    """Waits for a command, and sums the resident size of all its processes every 20 ms."""
+    watched, peak = psutil.Process(command.pid), 0
+    while command.poll() is None:
+        total = 0
+        with suppress(psutil.Error):  # One ended meanwhile.
+            for process in (watched, *watched.children(recursive=True)):
+                total += process.memory_info().rss
+        peak = max(peak, total)
+        time.sleep(0.02)
+    return peak
 
 
 def digest(wh: Warehouse) -> dict[str, str]:
